@@ -7,6 +7,7 @@ costs one small fork and shares most of its memory.
 import gc
 import os
 import pickle
+import select
 import signal
 import socket
 import struct
@@ -54,22 +55,41 @@ class Spawner:
 
 
 def _serve(requests: socket.socket, report: int) -> NoReturn:
-    def reap(*_: object) -> None:
-        with suppress(OSError):
-            while (ended := os.waitpid(-1, os.WNOHANG))[0]:
-                os.write(report, _EXIT.pack(ended[0], os.waitstatus_to_exitcode(ended[1])))
-
-    signal.signal(signal.SIGCHLD, reap)
-    with suppress(OSError):
-        while (request := socket.recv_fds(requests, 1 << 20, 2))[0]:
-            network, log = request[1]
-            if (process := os.fork()) == 0:
-                command, where = pickle.loads(request[0])
-                _run(command, where, network, log)
-            os.close(network)
-            os.close(log)
-            requests.send(b"%d" % process)
+    """Python's handler for a signal that comes just before a wait would run only after it, so
+    SIGCHLD is waited for as a byte in a pipe."""
+    signals, wake = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+    signal.set_wakeup_fd(wake, warn_on_full_buffer=False)
+    signal.signal(signal.SIGCHLD, lambda *_: None)
+    waiting = select.poll()
+    for source in (signals, requests):
+        waiting.register(source, select.POLLIN)
+    with suppress(OSError, EOFError):
+        while True:
+            if signals in dict(waiting.poll()):
+                os.read(signals, 1 << 16)
+                _reap(report)
+            else:
+                _start(requests)
     os._exit(0)  # the supervisor has gone, and every other process goes with us
+
+
+def _reap(report: int) -> None:
+    with suppress(ChildProcessError):
+        while (ended := os.waitpid(-1, os.WNOHANG))[0]:
+            os.write(report, _EXIT.pack(ended[0], os.waitstatus_to_exitcode(ended[1])))
+
+
+def _start(requests: socket.socket) -> None:
+    request, descriptors, _, _ = socket.recv_fds(requests, 1 << 20, 2)
+    if not request:
+        raise EOFError
+    network, log = descriptors
+    if (process := os.fork()) == 0:
+        command, where = pickle.loads(request)
+        _run(command, where, network, log)
+    os.close(network)
+    os.close(log)
+    requests.send(b"%d" % process)
 
 
 def _run(command: Sequence[str], where: Surroundings, network: int, log: int) -> NoReturn:
@@ -77,6 +97,7 @@ def _run(command: Sequence[str], where: Surroundings, network: int, log: int) ->
     try:
         os.dup2(log, 1)
         os.dup2(log, 2)
+        signal.set_wakeup_fd(-1)
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         os.setpgid(0, 0)  # with a session each, Linux would share out time as if none were nice
         os.nice(_NICENESS)
