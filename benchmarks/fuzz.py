@@ -56,14 +56,16 @@ def netlink(scratch: Path) -> Target:
 
     def parse(data: bytes) -> None:
         mirror = Mirror()
-        for message in messages.parse(data):
-            mirror.take(message)
+        for datagram in data.split(b"||") * 2:
+            mirror.hear(datagram)
         mirror.table()
 
     hops = [messages.Hop(1, 1), messages.Hop(2, 2)]
     routes = [messages.replace_route(1 << 8, 24, 3, 1, hops[:n]) for n in (1, 2)]
     others = [messages.request(kind, 0, b"\2".ljust(16, b"\0")) for kind in (16, 20, 104)]
-    return parse, ValueError, [*routes, b"".join(routes + others)]
+    table = b"\x08\0\x0f\0\xfe\0\0\0"
+    event = messages.request(24, 0, routes[0][16:28] + table + routes[0][28:])
+    return parse, ValueError, [*routes, b"".join(routes + others), b"||".join([event, *others])]
 
 
 def ripd_conf(scratch: Path) -> Target:

@@ -13,6 +13,7 @@ from looplab.lab.backends.netns import Namespaces
 from looplab.lab.blueprint import Blueprint
 from looplab.lab.namespace import inside
 from looplab.lab.network import Network
+from looplab.model.collector import collect_rarely
 from looplab.model.scenario import Scenario
 from looplab.model.surviving import Surviving
 from looplab.model.topology import Topology, named_links
@@ -25,6 +26,7 @@ ROUTERS = 100
 
 def main() -> None:
     """Real kernels announce every shortest-path route of the network."""
+    collect_rarely()  # as the supervisor does; pyroute2 gains by it too
     links = named_links([*map(tuple, random_links(ROUTERS))])
     topology = Topology(tuple(f"r{n}" for n in range(ROUTERS)), links)
     blueprint, surviving = Blueprint(Scenario("events", topology)), Surviving(topology)

@@ -95,11 +95,6 @@ def parse(data: bytes) -> list[Message]:
     messages: list[Message] = []
     start = 0
     try:
-        if data[28:40] == _USUAL_START:  # one route's event is by far the commonest datagram
-            size, kind, flags = _HEADER.unpack_from(data)[:3]
-            if size == len(data) and kind in (NEWROUTE, DELROUTE) and data[16] == _AF_INET:
-                head = kind == NEWROUTE, flags, int.from_bytes(data[40:44])
-                return [tuple.__new__(Route, head + _route_rest(data[16:28] + data[44:]))]
         while start < len(data):
             size, kind, flags, _, _ = _HEADER.unpack_from(data, start)
             if not _HEADER.size <= size <= len(data) - start:
@@ -112,14 +107,26 @@ def parse(data: bytes) -> list[Message]:
     return messages
 
 
+def destination(network: int, length: int) -> bytes:
+    return bytes([length]) + network.to_bytes(4)
+
+
+def is_one_route(data: bytes) -> bool:
+    """Whether a sound datagram is one event of the main table, laid out as Linux does it."""
+    if data[28:40] != _USUAL_START:
+        return False
+    size, kind = _HEADER.unpack_from(data)[:2]
+    return size == len(data) and kind in (NEWROUTE, DELROUTE) and data[16] == _AF_INET
+
+
+def split_route(data: bytes) -> tuple[bytes, bytes]:
+    """If it `is_one_route`: its `destination`, and all else but who asked for the change."""
+    return data[17:18] + data[40:44], data[:8] + data[16:40] + data[44:]
+
+
 def _message(kind: int, flags: int, body: bytes) -> Message | None:
     if kind in (NEWROUTE, DELROUTE):
-        if body[0] != _AF_INET:
-            return None
-        network = _attributes(body, _ROUTE.size).get(_DST, b"")
-        return Route(
-            kind == NEWROUTE, flags, int.from_bytes(network), *_route_rest.__wrapped__(body)
-        )
+        return _route(kind == NEWROUTE, flags, body) if body[0] == _AF_INET else None
     if kind in (NEWLINK, DELLINK):
         family, _, index, state, _ = _LINK.unpack_from(body)
         name = _attributes(body, _LINK.size).get(3, b"").rstrip(b"\0")
@@ -142,16 +149,18 @@ def _message(kind: int, flags: int, body: bytes) -> Message | None:
     return None
 
 
-@lru_cache(maxsize=1 << 15)
-def _route_rest(body: bytes) -> tuple[int, int, int, int, int, tuple[Hop, ...], int]:
-    """With the destination cut out, few routes differ."""
+def _route(present: bool, flags: int, body: bytes) -> Route:
     _, length, _, _, table, protocol, _, kind, _ = _ROUTE.unpack_from(body)
     found = _attributes(body, _ROUTE.size)
-    hops = tuple(_multipath(found.get(_MULTIPATH, b"")))
     if _OIF in found:
-        hops = (Hop(int.from_bytes(found.get(_GATEWAY, b"")), _number(found, _OIF)),)
-    table = _number(found, _TABLE) or table
-    return length, table, protocol, kind, _number(found, _PRIORITY), hops, _number(found, _NH_ID)
+        hops: tuple[Hop, ...] = (
+            Hop(int.from_bytes(found.get(_GATEWAY, b"")), _number(found, _OIF)),
+        )
+    else:
+        hops = tuple(_multipath(found.get(_MULTIPATH, b"")))
+    network, table = int.from_bytes(found.get(_DST, b"")[:4]), _number(found, _TABLE) or table
+    priority, nexthop = _number(found, _PRIORITY), _number(found, _NH_ID)
+    return Route(present, flags, network, length, table, protocol, kind, priority, hops, nexthop)
 
 
 def _multipath(data: bytes) -> Iterator[Hop]:

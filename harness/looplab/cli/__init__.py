@@ -24,6 +24,7 @@ from looplab.cli import (
     verify,
 )
 from looplab.cli.common import Exit, complain
+from looplab.model.collector import collect_rarely
 from looplab.model.errors import LooplabError
 
 _COMMANDS: dict[str, dict[str, Callable[..., object]]] = {
@@ -88,6 +89,7 @@ def _options(
 
 
 def main() -> None:
+    collect_rarely()
     try:
         app(prog_name="looplab")
     except LooplabError as error:

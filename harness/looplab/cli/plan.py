@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from looplab.cli import change_options as what
-from looplab.cli.collector import collect_rarely
 from looplab.cli.common import Exit, Json
 from looplab.cli.plan_outputs import AddressFile, Commands, Csv, Dialect, Outputs, Runbook
 from looplab.cli.progress import progress_bar
@@ -63,7 +62,6 @@ def plan(
     from looplab.plan.planner import check_algorithm, try_each
     from looplab.report.plan_text import comparison_lines, outcome_lines, risk_lines
 
-    collect_rarely()
     names = check_algorithm(algorithm.lower())
     if len(names) > 1 and (runbook or csv):
         raise InputError("--runbook and --csv take one plan; choose one --algorithm")

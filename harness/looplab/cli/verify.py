@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from looplab.cli import change_options as what
-from looplab.cli.collector import collect_rarely
 from looplab.cli.common import Exit, Json, complain
 from looplab.cli.plan_outputs import AddressFile, Commands, Csv, Dialect, Outputs, Runbook
 from looplab.cli.progress import progress_bar
@@ -42,7 +41,6 @@ def verify(
     from looplab.formats.plan_file import change_data, fault_data, json_text, read_plan
     from looplab.report.plan_text import risk_lines, verdict_line
 
-    collect_rarely()
     outputs = Outputs(runbook, commands, addresses, csv)
     outputs.check(file, plan)
     written = read_plan(plan)

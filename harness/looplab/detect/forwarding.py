@@ -17,19 +17,29 @@ class Forwarding:
         """Subnet, then router: the next hops; none where the subnet is connected."""
         self.onward: dict[str, dict[str, tuple[str, ...]]] = {name: {} for name in self.routes}
         """As `routes`, but the routers that a packet would really get to."""
+        self._sought: dict[str, set[str]] = {name: set() for name in self.routes}
+        """By subnet: at least the routers that have no route though others send to them."""
         self._carried: dict[tuple[str, Via], tuple[str, ...]] = {}
 
-    def change(self, subnet: str, router: str, via: Via | None) -> None:
+    def change(self, subnet: str, router: str, via: Via | None) -> bool:
+        """False if this cannot open or close a loop: a first route, at a router that none uses."""
+        routes = self.routes[subnet]
         if via is None:
-            self.routes[subnet].pop(router, None)
+            routes.pop(router, None)
             self.onward[subnet].pop(router, None)
-            return
+            self._sought[subnet].add(router)
+            return True
         onward = self._carried.get((router, via))
         if onward is None:
-            onward = tuple(hop.router for hop in via if self.network.carries(router, hop))
-            self._carried[router, via] = onward
-        self.routes[subnet][router] = via
+            carrying = (hop.router for hop in via if self.network.carries(router, hop))
+            onward = self._carried[router, via] = tuple(carrying)
+        for other in onward:
+            if other not in routes:
+                self._sought[subnet].add(other)
+        in_use = router in routes or router in self._sought[subnet]
+        routes[router] = via
         self.onward[subnet][router] = onward
+        return in_use
 
     def suffer(self, fault: Fault) -> Iterator[tuple[str, str]]:
         """Apply a fault, yielding each (subnet, router) as its way onward changes."""
@@ -91,3 +101,17 @@ def first_path(routes: dict[str, Via], router: str) -> list[str]:
     while (via := routes.get(path[-1])) and via[0].router not in path:
         path.append(via[0].router)
     return path
+
+
+def path_lengths(routes: dict[str, Via]) -> dict[str, int]:
+    """The length of each `first_path`. Most continue a path whose length is known already."""
+    lengths: dict[str, int] = {}
+    loop_free: dict[str, int] = {}
+    for router, via in routes.items():
+        if via and (onward := loop_free.get(via[0].router)):
+            lengths[router] = loop_free[router] = onward + 1
+        else:
+            lengths[router] = len(path := first_path(routes, router))
+            if not routes.get(path[-1]):
+                loop_free[router] = len(path)
+    return lengths

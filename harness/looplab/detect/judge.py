@@ -54,12 +54,13 @@ class Judge:
         self._end: events.End | None = None
 
     def take(self, event: Event) -> None:
+        if isinstance(event, events.RouteChanged):
+            self.take_routes((event,))
+            return
         self._time = time = event.time
         if self._migratory:
             self._migration.take(event)
         match event:
-            case events.RouteChanged():
-                self._route(event)
             case events.UpdateSent() | events.UpdateArrived() if self._migratory:
                 pass
             case events.UpdateSent():
@@ -84,6 +85,25 @@ class Judge:
                 self._doubt(event.reason)
             case events.End():
                 self._end = event
+
+    def take_routes(self, changes: Iterable[events.RouteChanged]) -> None:
+        change, migratory, outages = self.forwarding.change, self._migratory, self._outages
+        traced = not (self._cold or migratory)
+        judged = self.baseline is not None or not migratory
+        for event in changes:
+            time, router, subnet, via, _ = event
+            self._time = time
+            if migratory:
+                self._migration.take(event)
+            if subnet in self._unrouted:
+                continue
+            history = self._metrics.history(subnet) if traced else None
+            if change(subnet, router, via) and judged:
+                self.loops.review(subnet, router, time)
+            if outages:
+                outages.review(subnet, router, time)
+            if history:
+                history.route_changed(event)
 
     def curves(self) -> Curves:
         return {} if self.baseline is None else self._metrics.curves(self.baseline)
@@ -127,26 +147,12 @@ class Judge:
             migration=self._migration.result(self.loops.found, outages),
         )
 
-    def _route(self, event: events.RouteChanged) -> None:
-        time, router, subnet, via, _ = event
-        if subnet in self._unrouted:
-            return
-        history = None if self._cold or self._migratory else self._metrics.history(subnet)
-        self.forwarding.change(subnet, router, via)
-        if self.baseline is not None or not self._migratory:
-            self._review(subnet, router, time)
-        if history:
-            history.route_changed(event)
-
-    def _review(self, subnet: str, router: str, time: float) -> None:
-        self.loops.review(subnet, router, time)
-        if self._outages:
-            self._outages.review(subnet, router, time)
-
     def _fault(self, event: events.FaultMade) -> None:
         self._cold = False
         for subnet, router in self.forwarding.suffer(Fault(*event[1:])):
-            self._review(subnet, router, event.time)
+            self.loops.review(subnet, router, event.time)
+            if self._outages:
+                self._outages.review(subnet, router, event.time)
         if self._outages:
             self._outages.review_reach(event.time)
 

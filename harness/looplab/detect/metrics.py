@@ -1,9 +1,10 @@
 """Route events and updates, handed to the history of the subnet that they are about."""
 
+from functools import cache
 from itertools import count
 
 from looplab.detect.counting import Episodes
-from looplab.detect.forwarding import Forwarding, first_path
+from looplab.detect.forwarding import Forwarding, Via, path_lengths
 from looplab.detect.lineage import History, Lineage
 from looplab.model.events import Settled, UpdateArrived, UpdateSent
 from looplab.model.result import FinalRoute
@@ -69,14 +70,22 @@ class Metrics:
         }
 
     def tables(self) -> dict[str, dict[str, FinalRoute]]:
+        """Routes that are alike are one object."""
         tables: dict[str, dict[str, FinalRoute]] = {
             router: {} for router in self._forwarding.network.topology.routers
         }
+
+        @cache
+        def final(metric: int, via: Via) -> FinalRoute:
+            return {"metric": metric, "via": [hop.router for hop in via]}
+
         for subnet, routes in self._forwarding.routes.items():
-            history = self._histories.get(subnet)
+            if history := self._histories.get(subnet):
+                metrics = {router: history.held(router).metric for router in routes}
+            else:
+                metrics = path_lengths(routes)
             for router, via in routes.items():
-                metric = history.held(router).metric if history else len(first_path(routes, router))
-                tables[router][subnet] = {"metric": metric, "via": [hop.router for hop in via]}
+                tables[router][subnet] = final(metrics[router], via)
         return tables
 
     def _offer(self, update: UpdateSent, lineages: dict[str, Lineage]) -> None:

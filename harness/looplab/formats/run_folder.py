@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from looplab.model.errors import InputError
-from looplab.model.result import Counting, Loop, Migration, Outage, Result, StepTime
+from looplab.model.result import Counting, FinalRoute, Loop, Migration, Outage, Result, StepTime
 
 FORMAT = 1
 RESULT, EVENTS = "result.json", "events.jsonl"
@@ -77,8 +77,23 @@ def result_data(result: Result) -> dict[str, Any]:
 
 
 def result_text(result: Result) -> str:
-    lines = (f"{json.dumps(k)}: {json.dumps(value)}" for k, value in result_data(result).items())
+    lines = (
+        f'"{key}": {_routes_text(value) if key == "routes" else json.dumps(value)}'
+        for key, value in result_data(result).items()
+    )
     return "{" + ",\n ".join(lines) + "}\n"
+
+
+def _routes_text(tables: dict[str, dict[str, FinalRoute]]) -> str:
+    """As `json.dumps`, but a name, or a route that many subnets share, is spelt only once."""
+    routes = {id(route): route for table in tables.values() for route in table.values()}
+    texts = {number: json.dumps(route) for number, route in routes.items()}
+    names = {name: json.dumps(name) for name in set().union(*tables.values())}
+
+    def spelt(table: dict[str, FinalRoute]) -> str:
+        return ", ".join([f"{names[name]}: {texts[id(route)]}" for name, route in table.items()])
+
+    return "{" + ", ".join(f"{json.dumps(r)}: {{{spelt(t)}}}" for r, t in tables.items()) + "}"
 
 
 def write_whole(path: Path, text: str) -> None:

@@ -1,4 +1,4 @@
-"""The system calls for namespaces, which Python 3.11 lacks."""
+"""The system calls that Python 3.11 lacks."""
 
 import ctypes
 import os
@@ -29,7 +29,13 @@ def die_with_parent() -> None:
     _check(_libc.prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(9), 0, 0, 0), "prctl")
 
 
-def _check(outcome: int, call: str) -> None:
+def receive_many(descriptor: int, headers: int, most: int) -> int:
+    """`headers` is the address of an array of `struct mmsghdr`. Returns how many were filled."""
+    return _check(_libc.recvmmsg(descriptor, ctypes.c_void_p(headers), most, 0, None), "recvmmsg")
+
+
+def _check(outcome: int, call: str) -> int:
     if outcome < 0:
         errno = ctypes.get_errno()
         raise OSError(errno, os.strerror(errno), call)
+    return outcome

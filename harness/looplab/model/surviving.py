@@ -70,11 +70,6 @@ class Surviving:
         }
 
     @cached_property
-    def metrics(self) -> dict[str, dict[str, int]]:
-        """`metrics_to` for every subnet."""
-        return {name: self.metrics_to(name) for name in self.topology.subnets}
-
-    @cached_property
     def metrics_to(self) -> Callable[[str], dict[str, int]]:
         """For a subnet, each router's right RIP metric, wherever it is below infinity."""
         near = {router: [hop.router for hop in hops] for router, hops in self.neighbours.items()}
@@ -86,9 +81,9 @@ class Surviving:
             metrics: dict[str, int] = {}
             for metric in range(1, self.infinity):
                 metrics.update(dict.fromkeys(layer, metric))
-                layer = [
-                    *{far: 0 for router in layer for far in near[router] if far not in metrics}
-                ]
+                layer = [*{far: 0 for each in layer for far in near[each] if far not in metrics}]
+                if not layer:
+                    break
             return metrics
 
         return metrics_to

@@ -1,9 +1,12 @@
 """capture.pcapng: the frames that crossed the links, with one named interface per link."""
 
 import os
+import struct
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from io import BufferedWriter
+from typing import cast
 
 from scapy.data import DLT_EN10MB
 from scapy.utils import RawPcapNgWriter
@@ -12,6 +15,7 @@ from looplab.formats.run_folder import CAPTURE
 from looplab.observe.recorder import Recorder
 
 _EARLIER = "capture.earlier.pcapng"
+_ENHANCED, _PACKET = 6, struct.Struct("<7I")
 
 
 class _Writer(RawPcapNgWriter):
@@ -19,6 +23,7 @@ class _Writer(RawPcapNgWriter):
 
     def __init__(self, path: str, links: Iterable[str]) -> None:
         super().__init__(path)
+        self.f = BufferedWriter(cast(BufferedWriter, self.f).detach(), 1 << 18)
         self._numbers = {link: number for number, link in enumerate(links)}
         self.header_present = True
         self._write_block_shb()
@@ -26,7 +31,12 @@ class _Writer(RawPcapNgWriter):
             self._write_block_idb(DLT_EN10MB, link.encode()[:1024])
 
     def add(self, link: str, frame: bytes) -> None:
-        self._write_block_epb(frame, self._numbers[link], time.time())
+        """An enhanced packet block. scapy takes longer over one than the kernel over the frame."""
+        length, microseconds = len(frame), time.time_ns() // 1000
+        size = (length + 3 & ~3) + _PACKET.size + 4
+        when = divmod(microseconds, 1 << 32)
+        head = _PACKET.pack(_ENHANCED, size, self._numbers[link], *when, length, length)
+        self.f.write(head + frame + bytes(-length % 4) + head[4:8])
 
 
 class Capture:

@@ -66,7 +66,7 @@ class Probes:
         """A probe that has been round a standing loop so often is taken off the wire."""
         wire.handlers[PORT] = self._seen
         wire.when_idle.append(self._end_doubtful)
-        recorder.on_route.append(self._route_changed)
+        recorder.on_routes.append(self._routes_changed)
 
     def round(self, subnets: Iterable[str], patience: float) -> None:
         """Probe these subnets from every router, or from a sample, and wait for the outcome."""
@@ -157,13 +157,12 @@ class Probes:
         probe, now = self._flying.pop(serial), self._recorder.now()
         self._recorder.log(ProbeEnded(now, probe.sent, probe.destination, probe.path, delivered))
 
-    def _route_changed(self, event: RouteChanged) -> None:
-        if event.subnet in self._judge.forwarding.routes:
-            self.changed.add(event.subnet)
-        if event.via is None:
+    def _routes_changed(self, changes: list[RouteChanged]) -> None:
+        routed = self._judge.forwarding.routes
+        self.changed.update([change.subnet for change in changes if change.subnet in routed])
+        if self._flying and (gone := {(c.subnet, c.router) for c in changes if c.via is None}):
             for serial, probe in self._flying.items():
-                here = (probe.destination, probe.path[-1]) == (event.subnet, event.router)
-                if here and serial not in self._on_a_link:
+                if (probe.destination, probe.path[-1]) in gone and serial not in self._on_a_link:
                     self._doubtful.add(serial)
                     self._wire.pump_again()
         found = self._judge.loops.found

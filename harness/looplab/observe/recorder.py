@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from looplab.detect.judge import Judge
-from looplab.formats.event_log import event_line
+from looplab.formats.event_log import event_line, route_lines
 from looplab.formats.run_folder import EVENTS
 from looplab.lab.blueprint import Blueprint
 from looplab.model.events import Event, RouteChanged, Start, Trouble
@@ -25,7 +25,9 @@ class Recorder:
             stubs_only=scenario.stubs_only,
         )
         self.judge = Judge(start)
-        self.on_route: list[Callable[[RouteChanged], None]] = []
+        self.before_routes: list[Callable[[list[RouteChanged]], None]] = []
+        self.on_routes: list[Callable[[list[RouteChanged]], None]] = []
+        """Told of route changes once the judge has taken them."""
         self._file = open(EVENTS, "wb", buffering=0)  # noqa: SIM115
         self._lines = [event_line(start)]
         self.flush()
@@ -36,9 +38,15 @@ class Recorder:
     def log(self, event: Event) -> None:
         self._lines.append(event_line(event))
         self.judge.take(event)
-        if isinstance(event, RouteChanged):
-            for listener in self.on_route:
-                listener(event)
+
+    def log_routes(self, changes: list[RouteChanged]) -> None:
+        """Route changes come this way, and in batches, since there can be so many."""
+        for listener in self.before_routes:
+            listener(changes)
+        self._lines.append(route_lines(changes))
+        self.judge.take_routes(changes)
+        for listener in self.on_routes:
+            listener(changes)
 
     def trouble(self, reason: str) -> None:
         if reason not in self.judge.reasons:

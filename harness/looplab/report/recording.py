@@ -33,7 +33,7 @@ class Tally:
 
 
 class Recording:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, stored: Result | None = None) -> None:
         self._folder = folder
         self.tallies: list[Tally] = []
         self._routes: dict[str, list[events.RouteChanged]] = defaultdict(list)
@@ -47,7 +47,7 @@ class Recording:
         self._ended = False
         self.until = self._last_change = 0.0
         self.judge: Judge | None = replay_folder(folder, self._take, outages=False)
-        self.result = self._verdict()
+        self.result = self._verdict(stored)
 
     def _take(self, event: events.Event) -> None:
         self.until = max(self.until, event.time)
@@ -78,11 +78,11 @@ class Recording:
             case events.End():
                 self._ended = True
 
-    def _verdict(self) -> Result:
+    def _verdict(self, stored: Result | None) -> Result:
         """The stored one saves working out the outages again, if it is of these events."""
         with suppress(InputError):
             if self.judge and self._ended:
-                stored = read_result(self._folder)
+                stored = stored or read_result(self._folder)
                 same = len(stored.loops) == len(self.judge.loops.found)
                 if same and UNFINISHED not in stored.reasons:
                     return stored

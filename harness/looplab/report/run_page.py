@@ -18,11 +18,12 @@ _OUTCOMES = {"looped": "looped", "inconclusive": "proved nothing", "clean": "sta
 _STEP_TITLES = ["step", "at", "route changes", "probes sent", "delivered", "circled"]
 
 
-def run_page(paths: Sequence[Path], show: Sequence[str]) -> Page:
+def run_page(paths: Sequence[Path], show: Sequence[str], stored: Result | None = None) -> Page:
+    """`stored` saves reading the result of a single run again."""
     folders = run_folders(paths)
     if not 0 < len(folders) <= MAX_RUNS:
         raise InputError(f"a report shows 1 to {MAX_RUNS} runs, not {len(folders):,}; name some")
-    recordings = [Recording(folder) for folder in folders]
+    recordings = [Recording(folder, stored) for folder in folders]
     results = [recording.result for recording in recordings]
     names = [r.migration.algorithm if r.migration else findings.daemons(r) for r in results]
     if len(set(names)) < len(names) or not all(names):

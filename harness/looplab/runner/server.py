@@ -14,6 +14,7 @@ from looplab.formats.run_folder import RESULT, SCENARIO, result_text, write_whol
 from looplab.lab.blueprint import Blueprint
 from looplab.lab.reactor import Reactor, StuckError
 from looplab.lab.spawner import Spawner
+from looplab.model.collector import collect_rarely
 from looplab.model.errors import InputError, LooplabError, SetupError
 from looplab.model.lab_state import State
 from looplab.model.rehearsal import Rehearsal
@@ -29,7 +30,7 @@ _CAPTURE_LIMIT = 64 << 20
 
 def serve(client: socket.socket, spawner: Spawner | SetupError) -> None:
     gc.freeze()
-    gc.set_threshold(100_000, 50, 100)  # a long pause could overflow the route socket
+    collect_rarely()
     with suppress(EOFError, BrokenPipeError):
         order: protocol.Order = protocol.receive(client)
         try:

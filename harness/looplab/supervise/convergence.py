@@ -6,16 +6,15 @@ carries the right metrics and nothing new.
 """
 
 import time
-from collections.abc import Callable
 from functools import partial
 
 from looplab.lab.reactor import StuckError
-from looplab.model.addresses import Port
 from looplab.model.events import RouteChanged, Settled
 from looplab.supervise import frames
 from looplab.supervise.hops import Hop
 from looplab.supervise.rig import Rig
-from looplab.supervise.settling import fence
+from looplab.supervise.rounds import Relay, ask_round
+from looplab.supervise.spreading import Spreading
 
 
 class Convergence:
@@ -28,7 +27,7 @@ class Convergence:
         self._suspect: tuple[str, str] | None = None
         self._wrong_metric = ""
         self._right: dict[str, dict[int, int]] = {}
-        rig.recorder.on_route.append(self._route_changed)
+        rig.recorder.on_routes.append(self._routes_changed)
 
     def wait(self, limit: float | None, *, driven: bool) -> None:
         """If `driven`, sweeps do all the work, and the routers' own updates are not needed."""
@@ -41,6 +40,8 @@ class Convergence:
         # RMTI learns a loop's length from offers, and longer loops from what it has learnt.
         quiet, needed = 0, 2 if rig.blueprint.has_rmti else 1
         everything, refreshed = rig.blueprint.has_rmti, time.monotonic()
+        if driven:
+            Spreading(rig, self._right_metrics).run(min(deadline, refreshed + timers.timeout / 4))
         while quiet < needed:
             while not driven and self._known_wrong() and (left := deadline - time.monotonic()) > 0:
                 rig.reactor.turn(left)
@@ -111,48 +112,40 @@ class Convergence:
         hops = " and ".join(hop.router for hop in via)
         return f"{router} reaches {subnet} through {hops}, which is no shortest working path"
 
-    def _sweep(
-        self, relay: Callable[[Hop, list[bytes]], bool], *, only_changed: bool = False
-    ) -> None:
-        """`relay` returns whether the receiver has to have read it all before the next sweep."""
-        rig, hops = self._rig, self._rig.working_hops()
+    def _sweep(self, relay: Relay, *, only_changed: bool = False) -> None:
+        hops = self._rig.working_hops()
         if only_changed:
             hops = [hop for hop in hops if hop.sender.router in self._changed] or hops
         self._changed.clear()
-        told: list[Port] = []
-
-        def then(hop: Hop, update: list[bytes]) -> None:
-            if relay(hop, update):
-                told.append(hop.receiver)
-
-        questions = [rig.questions.table(hop.sender, hop.receiver) for hop in hops]
-        for hop, question in zip(hops, questions, strict=True):
-            question.then, question.hasty = partial(then, hop), True
-        rig.questions.ask(questions)
-        rig.let_arrive(hops)
-        fence(rig, told)
-        rig.watcher.drain()
+        ask_round(self._rig, hops, relay)
 
     def _relay(self, hop: Hop, update: list[bytes], *, everything: bool, check: bool) -> bool:
-        rig, sender = self._rig, hop.sender.router
+        rig = self._rig
         went = [rig.gate.send(hop, frame, only_news=not everything) for frame in update]
         if check:
-            right, infinity = self._right_metrics(sender), rig.surviving.infinity
-            for frame in update:
-                for key, metric in frames.metrics(frame):
-                    if metric < infinity and right.get(key, metric) != metric:
-                        subnet = rig.hops.subnets[key]
-                        self._wrong_metric = f"{sender} advertises {subnet} at {metric}"
+            self._check_metrics(hop.sender.router, update)
         return any(went) and rig.blueprint.has_rmti
 
+    def _check_metrics(self, sender: str, update: list[bytes]) -> None:
+        right, infinity = self._right_metrics(sender), self._rig.surviving.infinity
+        for frame in update:
+            for key, metric in frames.metrics(frame):
+                if metric < infinity and right.get(key) != metric and key in self._rig.hops.subnets:
+                    subnet = self._rig.hops.subnets[key]
+                    self._wrong_metric = f"{sender} advertises {subnet} at {metric}"
+
     def _right_metrics(self, router: str) -> dict[int, int]:
-        metrics_to, infinity = self._rig.surviving.metrics_to, self._rig.surviving.infinity
-        if router not in self._right:
-            subnets = self._rig.hops.subnets.items()
-            self._right[router] = {k: metrics_to(s).get(router, infinity) for k, s in subnets}
+        """By key, for the subnets within reach."""
+        if not self._right:
+            self._right = {each: {} for each in self._rig.blueprint.routers}
+            for key, subnet in self._rig.hops.subnets.items():
+                for each, metric in self._rig.surviving.metrics_to(subnet).items():
+                    self._right[each][key] = metric
         return self._right[router]
 
-    def _route_changed(self, event: RouteChanged) -> None:
-        self._changed.add(event.router)
-        if event.subnet in self._rig.forwarding.routes:
-            self._doubtful[event.subnet] = None
+    def _routes_changed(self, changes: list[RouteChanged]) -> None:
+        routed = self._rig.forwarding.routes
+        for _, router, subnet, _, _ in changes:
+            self._changed.add(router)
+            if subnet in routed:
+                self._doubtful[subnet] = None

@@ -33,17 +33,21 @@ def metrics(frame: bytes) -> Iterator[tuple[int, int]]:
     return _ENTRY.iter_unpack(frame[_ENTRIES : len(frame) - (len(frame) - _ENTRIES) % _ENTRY.size])
 
 
+def entry(frame: bytes, number: int) -> bytes:
+    start = _ENTRIES + number * _ENTRY.size
+    return frame[start : start + _ENTRY.size]
+
+
+def repacked(frame: bytes, entries: list[bytes]) -> Iterator[bytes]:
+    """Frames like this one that hold these entries instead."""
+    for start in range(0, len(entries), packet.MAX_ENTRIES):
+        yield _holding(frame, entries[start : start + packet.MAX_ENTRIES])
+
+
 def without(frame: bytes, keys: set[int]) -> bytes:
     """The frame with some entries taken out; empty if that leaves none."""
-    kept = [
-        frame[(start := _ENTRIES + n * _ENTRY.size) : start + _ENTRY.size]
-        for n, (key, _) in enumerate(metrics(frame))
-        if key not in keys
-    ]
-    if not kept:
-        return b""
-    payload = frame[PAYLOAD:_ENTRIES] + b"".join(kept)
-    return _head(frame[:12], frame[26:30], frame[30:34], packet.PORT, len(payload)) + payload
+    kept = [entry(frame, n) for n, (key, _) in enumerate(metrics(frame)) if key not in keys]
+    return _holding(frame, kept) if kept else b""
 
 
 def from_neighbour(sender: Port, receiver: Port, payload: bytes) -> bytes:
@@ -60,6 +64,11 @@ def messages(command: int, entries: dict[int, int]) -> list[bytes]:
     """Payloads that list these keys and metrics."""
     listed = [packet.Entry(packet.AF_INET, 0, key, MASK, 0, m) for key, m in entries.items()]
     return packet.encode(command, listed)
+
+
+def _holding(frame: bytes, entries: list[bytes]) -> bytes:
+    payload = frame[PAYLOAD:_ENTRIES] + b"".join(entries)
+    return _head(frame[:12], frame[26:30], frame[30:34], packet.PORT, len(payload)) + payload
 
 
 @lru_cache(maxsize=1 << 14)

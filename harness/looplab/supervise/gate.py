@@ -28,7 +28,7 @@ class Gate:
         self._numbers = count(1)
         self._infinity = recorder.judge.start.infinity
         wire.handlers[packet.PORT] = self._take
-        recorder.on_route.append(self._route_changed)
+        recorder.on_routes.append(self._routes_changed)
 
     def send(self, hop: Hop, frame: bytes, *, only_news: bool = False) -> bool:
         """Carry one packet of an update, free of loss. Returns whether it went."""
@@ -135,8 +135,9 @@ class Gate:
         if update.number:
             self._recorder.log(UpdateArrived(self._recorder.now(), update.number))
 
-    def _route_changed(self, event: RouteChanged) -> None:
+    def _routes_changed(self, changes: list[RouteChanged]) -> None:
         self.stirred += 1
-        if self.logging and (key := self._hops.keys.get(event.subnet)):
-            for hop in self._hops.out_of[event.router]:
-                hop.unsure.add(key)
+        for change in changes if self.logging else ():
+            if key := self._hops.keys.get(change.subnet):
+                for hop in self._hops.out_of[change.router]:
+                    hop.unsure.add(key)

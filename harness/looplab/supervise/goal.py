@@ -26,20 +26,21 @@ class Goal:
             held = self._rig.forwarding.routes[subnet]
             for router in routes:
                 self._review(subnet, router, held.get(router))
-        self._rig.recorder.on_route.append(self._route_changed)
+        self._rig.recorder.on_routes.append(self._routes_changed)
         return self
 
     def __exit__(
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
-        self._rig.recorder.on_route.remove(self._route_changed)
+        self._rig.recorder.on_routes.remove(self._routes_changed)
 
     def laggards(self) -> str:
         return some(sorted({router for _, router in self.missing}))
 
-    def _route_changed(self, event: RouteChanged) -> None:
-        if event.router in self._wanted.get(event.subnet, ()):
-            self._review(event.subnet, event.router, event.via)
+    def _routes_changed(self, changes: list[RouteChanged]) -> None:
+        for _, router, subnet, via, _ in changes:
+            if router in self._wanted.get(subnet, ()):
+                self._review(subnet, router, via)
 
     def _review(self, subnet: str, router: str, via: tuple[NextHop, ...] | None) -> None:
         if via and tuple(sorted(via)) == self._wanted[subnet][router]:

@@ -31,6 +31,11 @@ class Preferences:
             }
         )
 
+    def allows(self, hop: Hop, key: int) -> bool:
+        """Whether the receiver may take its first route to a subnet from this hop."""
+        wish = self.pending.get(hop.receiver.router, {}).get(key)
+        return wish is None or self._hops.into[hop.receiver.router][wish] is hop
+
     def filter(self, hop: Hop, frame: bytes) -> bytes:
         """The part of an update that may be delivered now."""
         router = hop.receiver.router

@@ -21,7 +21,7 @@ from looplab_daemons.rip import packet
 
 _QUERY_PORT = 521
 _FENCE_PORTS = range(1024, 32768)
-_HASTE = 0.25
+_GLANCE, _GLANCES = 0.025, 10
 _AT_ONCE = 32
 """Routers that answer together must not overflow the ring."""
 
@@ -120,9 +120,19 @@ class Questions:
             for request in question.requests:
                 self._wire.ring.send(port, request)
             if question.hasty and not self._routers[port.router].driver.answers_queries:
-                self._reactor.later(_HASTE, partial(self._fence, question, self._repeat))
+                self._fence_if_silent(question, _GLANCES, -1)
             else:
                 self._fence(question, self._repeat)
+
+    def _fence_if_silent(self, question: Question, glances: int, answers: int) -> None:
+        """Where a fence costs a whole table, wait to see if the answer ends by itself."""
+        if question.done:
+            return
+        if not glances or len(question.answers) == answers > 0:
+            self._fence(question, self._repeat)
+        else:
+            again = partial(self._fence_if_silent, question, glances - 1, len(question.answers))
+            self._reactor.later(_GLANCE, again)
 
     def _fence(self, question: Question, repeat: float) -> None:
         port = question.port

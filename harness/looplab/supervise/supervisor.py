@@ -26,7 +26,7 @@ class Supervisor:
         self.ordering = Ordering(rig)
         self._previous: Step | None = None
         self._changed_at: float | None = None
-        rig.recorder.on_route.append(self._route_changed)
+        rig.recorder.on_routes.append(self._routes_changed)
         self._migratory = None
         if rig.blueprint.scenario.migratory:
             from looplab.supervise.migratory import Migratory
@@ -133,6 +133,6 @@ class Supervisor:
             rig.reactor.let_pass(ends - rig.recorder.now())
         self.ordering.take_over(quiet=converged)
 
-    def _route_changed(self, event: RouteChanged) -> None:
+    def _routes_changed(self, changes: list[RouteChanged]) -> None:
         if self._previous is not None:
-            self._changed_at = event.time
+            self._changed_at = changes[-1].time

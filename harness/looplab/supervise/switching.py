@@ -40,7 +40,7 @@ class Switching:
 
     def run(self) -> None:
         rig, course = self._rig, self._course
-        rig.recorder.on_route.append(self._route_changed)
+        rig.recorder.before_routes.append(self._routes_changed)
         try:
             with Goal(rig, course.new) as goal:
                 half = len(goal.missing) // 2
@@ -50,7 +50,7 @@ class Switching:
                     make_fault(rig, Fault("fail", "router", course.step.fail), manual=False)
                 self._follow(goal, half)
         finally:
-            rig.recorder.on_route.remove(self._route_changed)
+            rig.recorder.before_routes.remove(self._routes_changed)
 
     def _follow(self, goal: Goal, half: int) -> None:
         messenger, progress, since = self._messenger, (0, 0), monotonic()
@@ -104,10 +104,11 @@ class Switching:
             causes.append(some(waits))
         return "; ".join(causes)
 
-    def _route_changed(self, event: RouteChanged) -> None:
-        ends = self._rig.surviving.topology.subnets[event.subnet].ends
-        if event.via and len(ends) == 1:
-            self._announce(self._step_of.get((event.router, ends[0]), 0), event.time)
+    def _routes_changed(self, changes: list[RouteChanged]) -> None:
+        for time, router, subnet, via, _ in changes:
+            ends = self._rig.surviving.topology.subnets[subnet].ends
+            if via and len(ends) == 1:
+                self._announce(self._step_of.get((router, ends[0]), 0), time)
 
     def _announce(self, step: int, time: float | None = None) -> None:
         """A distributed protocol's step begins when the first of its routers switches."""

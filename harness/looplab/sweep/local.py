@@ -4,7 +4,6 @@ The standard library's pool fails every job in it when one worker dies, and lets
 outlive a parent that is killed. Here a death costs one job, and no worker outlives the sweep.
 """
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -15,6 +14,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
+from looplab.model.collector import collect_rarely
 from looplab.model.sweep_results import FAILED, Outcome
 from looplab.model.wording import counted
 from looplab.sweep.job import Job, perform, silence_notes
@@ -92,7 +92,7 @@ def _serve(line: Connection) -> None:
     signal.signal(signal.SIGINT, lambda *_: None)
     _end_with_parent()
     silence_notes()
-    gc.set_threshold(200_000)  # plans and searches build millions of small lasting objects
+    collect_rarely()
     with suppress(EOFError, ConnectionError):
         while True:
             line.send(perform(*line.recv()))

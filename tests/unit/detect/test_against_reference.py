@@ -1,5 +1,6 @@
 """The incremental detectors against a reference that works everything out anew at each event."""
 
+import struct
 from random import Random
 
 import networkx as nx
@@ -9,11 +10,11 @@ from looplab.model import events
 from looplab.model.steps import Fault
 from looplab.observe.mirror import Mirror
 from looplab_daemons.netlink import messages
-from looplab_daemons.netlink.messages import Hop, Link, Nexthop, Route
+from looplab_daemons.netlink.messages import Hop, Link, Nexthop
 from tests.unit.detect.histories import History
 
 LINKS = ["ab", "bc", "ac", "ce", "aef", "fz", "ez"]
-KEY = 0x0A000900, 24
+NETWORK = 0x0A000900
 
 
 class Kernel:
@@ -73,9 +74,14 @@ class Kernel:
         }
 
     def message(self, present, priority):
+        """As bytes, so that the mirror's memory of earlier events is tried too."""
         route = self.routes[priority]
-        hops, nexthop = ((), route) if isinstance(route, int) else ([Hop(n, n) for n in route], 0)
-        return Route(present, messages.REPLACE, *KEY, 254, 3, 1, priority, tuple(hops), nexthop)
+        hops = [] if isinstance(route, int) else [Hop(n, n) for n in route]
+        body = messages.replace_route(NETWORK, 24, 3, priority, hops)[16:]
+        table = struct.pack("=HHI", 8, 15, messages.MAIN_TABLE)
+        nexthop = b"" if hops else struct.pack("=HHI", 8, 30, route)
+        kind = messages.NEWROUTE if present else messages.DELROUTE
+        return messages.request(kind, messages.REPLACE, body[:12] + table + body[12:] + nexthop)
 
 
 def random_history(seed):
@@ -85,15 +91,16 @@ def random_history(seed):
     mirrors = {router: Mirror() for router in kernels}
     network = history.judge.forwarding.network
     history.log(events.Baseline)
-    for _ in range(60):
+    for _ in range(100):
         if random.random() < 0.1:
             fault = Fault(random.choice(["cut", "restore"]), "subnet", random.choice(LINKS))
             network = network.after(fault)
             history.log(events.FaultMade, fault.action, fault.kind, fault.name)
         router = random.choice("abcef")
         for message in kernels[router].change(random):
-            if KEY in mirrors[router].take(message):
-                _, hops = mirrors[router].best(KEY) or (0, ())
+            mirror = mirrors[router]
+            for _, best in (mirror.hear if isinstance(message, bytes) else mirror.take)(message):
+                _, hops = best or (0, ())
                 history.route(router, [kernels[router].neighbours[h.interface - 1] for h in hops])
         graph = nx.DiGraph()
         graph.add_nodes_from("abcefz")
@@ -116,7 +123,7 @@ def test_loops_and_outages_agree_on_random_histories(seeds):
                 assert nx.is_path(graph, [*routers, routers[0]])
             on_a_loop = {router for routers in standing for router in routers}
             assert all(on_a_loop & set(cycle) for cycle in nx.simple_cycles(graph))
-            stranded = set(network.metrics["d"]) - nx.ancestors(graph, "z") - {"z"}
+            stranded = set(network.metrics_to("d")) - nx.ancestors(graph, "z") - {"z"}
             out = {o.router for o in result.outages if o.end == now and o.destination == "d"}
             assert out == stranded
             seen.add((bool(standing), bool(stranded)))

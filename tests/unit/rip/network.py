@@ -84,7 +84,7 @@ class Network:
                 heapq.heappush(self.flying, (at, next(self.order), port, peer, packet.data))
 
     def right_kernels(self):
-        metrics = self.surviving.metrics
+        metrics = {name: self.surviving.metrics_to(name) for name in self.addresses.prefixes}
         return {
             router: {name: row[router] for name, row in metrics.items() if row.get(router, 1) > 1}
             for router in self.routers

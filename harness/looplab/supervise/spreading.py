@@ -1,0 +1,56 @@
+"""A cold start in few packets: each route spreads along shortest paths alone.
+
+Of each update, a router is passed only the offers that it lacks and will keep. So its kernel
+changes once for each subnet. This proves nothing by itself: `converge` then carries whole updates
+on every hop, and checks them.
+"""
+
+import time
+from collections.abc import Callable, Mapping
+
+from looplab.supervise import frames
+from looplab.supervise.hops import Hop
+from looplab.supervise.rig import Rig
+from looplab.supervise.rounds import ask_round
+
+
+class Spreading:
+    def __init__(self, rig: Rig, right_metrics: Callable[[str], Mapping[int, int]]) -> None:
+        self._rig = rig
+        self._has: dict[str, dict[int, int]] = {}
+        """By router and key: its metric, once it has been passed an offer."""
+        self._lacks: dict[str, dict[int, int]] = {}
+        """By router and key: the metric of the offer that it is waiting for."""
+        for router in rig.blueprint.routers:
+            right = right_metrics(router).items()
+            self._has[router] = {key: 1 for key, metric in right if metric == 1}
+            self._lacks[router] = {key: metric - 1 for key, metric in right if metric > 1}
+
+    def run(self, deadline: float) -> None:
+        """It ends early if a round brings nothing, as with a daemon that has other ideas."""
+        hops, lacking = self._rig.working_hops(), None
+        while lacking != (lacking := sum(map(len, self._lacks.values()))):
+            if not lacking or time.monotonic() > deadline:
+                return
+            ask_round(self._rig, [*filter(self._has_something, hops)], self._relay)
+
+    def _has_something(self, hop: Hop) -> bool:
+        has, allows = self._has[hop.sender.router], self._rig.gate.preferences.allows
+        lacks = self._lacks[hop.receiver.router].items()
+        return any(has.get(key) == metric and allows(hop, key) for key, metric in lacks)
+
+    def _relay(self, hop: Hop, update: list[bytes]) -> bool:
+        gate, router = self._rig.gate, hop.receiver.router
+        has, lacks = self._has[router], self._lacks[router]
+        picky = router in gate.preferences.pending
+        kept = []
+        for frame in update:
+            for n, (key, metric) in enumerate(frames.metrics(frame)):
+                if lacks.get(key) == metric and not (
+                    picky and not gate.preferences.allows(hop, key)
+                ):
+                    has[key] = lacks.pop(key) + 1
+                    kept.append(frames.entry(frame, n))
+        for frame in frames.repacked(update[0], kept) if kept else ():
+            gate.send(hop, frame)
+        return False
