@@ -28,8 +28,7 @@ BUILT_IN: dict[str, Callable[[Sequence[str]], int]] = {
 
 _EXIT = struct.Struct("=ii")
 _NICENESS = 5
-"""The supervisor has to keep up with all routers together. For the same reason they run as batch
-jobs, which do not take its core as soon as it hands them a frame."""
+"""The supervisor has to keep up with all routers together."""
 
 
 class Spawner:
@@ -102,7 +101,6 @@ def _run(command: Sequence[str], where: Surroundings, network: int, log: int) ->
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         os.setpgid(0, 0)  # with a session each, Linux would share out time as if none were nice
         os.nice(_NICENESS)
-        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         where.enter(network)
         os.chdir("/run")
         os.closerange(3, 256)

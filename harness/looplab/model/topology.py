@@ -92,7 +92,7 @@ def named_links(ends: Sequence[tuple[str, ...]]) -> tuple[Link, ...]:
 
 
 def parts(topology: Topology) -> list[list[str]]:
-    """The routers of each connected part, the largest part first."""
+    """The routers of each connected part, breadth first; the largest part first."""
     found = []
     seen: set[str] = set()
     for start in topology.routers:

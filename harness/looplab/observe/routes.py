@@ -6,6 +6,7 @@ With a socket per router that order would be lost, and loops would appear that n
 import errno
 from collections import deque
 from ipaddress import IPv4Address, IPv4Network
+from socket import SO_RCVBUF, SOL_SOCKET
 
 from looplab.lab.links import namespace_id
 from looplab.lab.network import Network, Node
@@ -19,6 +20,8 @@ from looplab_daemons.netlink.messages import Hop
 
 _SOL_NETLINK, _LISTEN_ALL_NSID = 270, 8
 _GROUPS = channel.LINKS | channel.ADDRESSES | channel.ROUTES | channel.NEXTHOPS
+_EVENT_BYTES = 2048
+"""More than a route event takes of a socket's buffer."""
 
 
 class _Watched:
@@ -58,6 +61,8 @@ class RouteWatcher:
         }
         self.socket = channel.listener(_GROUPS)
         self.socket.setsockopt(_SOL_NETLINK, _LISTEN_ALL_NSID, 1)
+        self.room = self.socket.getsockopt(SOL_SOCKET, SO_RCVBUF) // _EVENT_BYTES
+        """How many events the socket is sure to hold."""
         self.overflowed = False
         self._inbox = Inbox(self.socket)
         self._waiting: deque[tuple[float, list[tuple[int | None, bytes]]]] = deque()

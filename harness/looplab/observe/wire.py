@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Callable
-from itertools import count
+from itertools import cycle
 from random import Random
 
 from looplab.lab.blueprint import Blueprint
@@ -40,7 +40,8 @@ class Wire:
         self._random = Random(blueprint.scenario.seed)
         self._last: bytes | None = None
         self._pump_is_due = False
-        self._deliveries = count()
+        self._deliveries = cycle(range(max(4, watcher.room // 100)))
+        """Each may make a router change 25 routes, so now and then their socket is emptied."""
         reactor.watch(self.ring.socket.fileno(), self.pump)
         reactor.watch(watcher.socket.fileno(), self.pump)
         self._upkeep()
@@ -122,7 +123,7 @@ class Wire:
             self.capture.add(receiver.subnet, frame)
             self._last = frame
         self.ring.send(receiver, frame)
-        if next(self._deliveries) % 4 == 0:  # each may have made a router change 25 routes
+        if not next(self._deliveries):
             self._watcher.collect()
             self.pump_again()
 

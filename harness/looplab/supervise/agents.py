@@ -8,7 +8,6 @@ from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 from random import Random, SystemRandom
-from socket import SO_RCVBUF, SOL_SOCKET
 
 from looplab.formats.run_folder import router_folder
 from looplab.lab.briefs import Briefs
@@ -20,8 +19,6 @@ from looplab_daemons.agent.brief import brief_text
 from looplab_daemons.agent.daemon import CONTROL_SOCKET, PROGRAM
 
 _BRIEF = "agent.json"
-_EVENT_BYTES = 2048
-"""More than a route event takes of a socket's buffer."""
 
 
 class Agents:
@@ -35,7 +32,6 @@ class Agents:
         """In the order in which they start."""
         Random(f"agents {rig.blueprint.scenario.seed}").shuffle(self.routers)
         self._unfinished = list(self.routers)
-        self._room = rig.watcher.socket.getsockopt(SOL_SOCKET, SO_RCVBUF) // _EVENT_BYTES
         self._busy: Counter[str] = Counter()
         """The messages that each agent may not have acted on yet."""
         for router in self.routers:
@@ -63,7 +59,7 @@ class Agents:
     def make_room(self, router: str, messages: int) -> None:
         """Each message can change a route, and hundreds of agents together are faster than the
         supervisor. So before its route socket could overflow, it catches up with them."""
-        if self._busy.total() + messages > self._room:
+        if self._busy.total() + messages > self._rig.watcher.room:
             for each in self._busy:
                 if self._rig.daemons.runs(each, PROGRAM):
                     self._answers(each)

@@ -33,8 +33,8 @@ class Preferences:
 
     def allows(self, hop: Hop, key: int) -> bool:
         """Whether the receiver may take its first route to a subnet from this hop."""
-        wish = self.pending.get(hop.receiver.router, {}).get(key)
-        return wish is None or self._hops.into[hop.receiver.router][wish] is hop
+        wishes = self.pending.get(router := hop.receiver.router)
+        return not wishes or key not in wishes or self._hops.into[router][wishes[key]] is hop
 
     def filter(self, hop: Hop, frame: bytes) -> bytes:
         """The part of an update that may be delivered now."""

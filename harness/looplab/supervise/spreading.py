@@ -7,7 +7,9 @@ on every hop, and checks them.
 
 import time
 from collections.abc import Callable, Mapping
+from itertools import chain
 
+from looplab.model.topology import parts
 from looplab.supervise import frames
 from looplab.supervise.hops import Hop
 from looplab.supervise.rig import Rig
@@ -27,12 +29,22 @@ class Spreading:
             self._lacks[router] = {key: metric - 1 for key, metric in right if metric > 1}
 
     def run(self, deadline: float) -> None:
-        """It ends early if a round brings nothing, as with a daemon that has other ideas."""
-        hops, lacking = self._rig.working_hops(), None
+        """It ends early if nothing more comes of it, as with a daemon that has other ideas."""
+        passes, lacking = self._inwards_and_outwards(), None
         while lacking != (lacking := sum(map(len, self._lacks.values()))):
-            if not lacking or time.monotonic() > deadline:
-                return
-            ask_round(self._rig, [*filter(self._has_something, hops)], self._relay)
+            for hops in passes:
+                if time.monotonic() < deadline:
+                    ask_round(self._rig, [*filter(self._has_something, hops)], self._relay)
+
+    def _inwards_and_outwards(self) -> list[list[Hop]]:
+        """In this order a route goes several hops in one round, as in Yen's Bellman-Ford."""
+        routers = chain.from_iterable(parts(self._rig.surviving.topology))
+        place = {router: n for n, router in enumerate(routers)}
+        hops = sorted(self._rig.working_hops(), key=lambda hop: place[hop.sender.router])
+        return [
+            [hop for hop in hops[::-1] if place[hop.sender.router] > place[hop.receiver.router]],
+            [hop for hop in hops if place[hop.sender.router] < place[hop.receiver.router]],
+        ]
 
     def _has_something(self, hop: Hop) -> bool:
         has, allows = self._has[hop.sender.router], self._rig.gate.preferences.allows
@@ -42,13 +54,10 @@ class Spreading:
     def _relay(self, hop: Hop, update: list[bytes]) -> bool:
         gate, router = self._rig.gate, hop.receiver.router
         has, lacks = self._has[router], self._lacks[router]
-        picky = router in gate.preferences.pending
         kept = []
         for frame in update:
             for n, (key, metric) in enumerate(frames.metrics(frame)):
-                if lacks.get(key) == metric and not (
-                    picky and not gate.preferences.allows(hop, key)
-                ):
+                if lacks.get(key) == metric and gate.preferences.allows(hop, key):
                     has[key] = lacks.pop(key) + 1
                     kept.append(frames.entry(frame, n))
         for frame in frames.repacked(update[0], kept) if kept else ():
