@@ -12,7 +12,7 @@ from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
 
-from plan_speed import measure
+from measuring import LOOPLAB, timed
 
 IMPORTS = """
 import sys
@@ -22,7 +22,7 @@ from scapy.utils import PcapReader
 PEER = f"""{IMPORTS}
 print(sum(packet.haslayer("IP") + packet.haslayer("IPv6") for packet in PcapReader(sys.argv[1])))
 """
-FOUND = 1
+FOUND = [1]
 LOOP_EVERY, RIP_EVERY, LAPS = 10_000, 1000, 20
 
 
@@ -79,22 +79,22 @@ def main() -> None:
         return
     sample = options.scapy_packets or options.packets
     with TemporaryDirectory() as folder:
-        whole, half, part, output = (Path(folder, name) for name in ("whole", "half", "part", "o"))
+        whole, half, part = (Path(folder, name) for name in ("whole", "half", "part"))
         # In another process, since a child's peak memory starts from its parent's.
         for path, packets in (
             (whole, options.packets),
             (half, options.packets // 2),
             (part, sample),
         ):
-            measure([sys.executable, __file__, f"--packets={packets}", f"--write={path}"], output)
-        analyze = [sys.executable, "-m", "looplab", "analyze", "--json"]
-        halved = measure([*analyze, str(half)], output, FOUND)
-        ours = measure([*analyze, str(whole)], output, FOUND)
-        found = json.loads(output.read_text())
-        peer = measure([sys.executable, "-c", PEER, str(part)], output)
-        if (found["packets"]["ip"], int(output.read_text())) != (options.packets, sample):
+            timed([sys.executable, __file__, f"--packets={packets}", f"--write={path}"])
+        analyze = [LOOPLAB, "analyze", "--json"]
+        halved = timed([*analyze, str(half)], FOUND)
+        ours = timed([*analyze, str(whole)], FOUND)
+        found = json.loads(ours.output)
+        peer = timed([sys.executable, "-c", PEER, str(part)])
+        if (found["packets"]["ip"], int(peer.output)) != (options.packets, sample):
             sys.exit("not every packet was read")
-        start = measure([sys.executable, "-c", IMPORTS], output)
+        start = timed([sys.executable, "-c", IMPORTS])
     scaled = start.cpu + (peer.cpu - start.cpu) * options.packets / sample
     looping = sum(loop["packets"] for loop in found["loops"])
     print(f"looplab: {options.packets:,} packets, {looping} looping, {ours.cpu:.2f} s of CPU")

@@ -5,31 +5,17 @@ python benchmarks/explore_zoo.py --daemon rip --replay
 
 import argparse
 import json
-import resource
-import subprocess
-import sys
-import time
+from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+
+from measuring import LOOPLAB, timed
 
 NETWORKS = (
     "Bellsouth Surfnet Dfn Iris HiberniaGlobal Forthnet Uninett2011 Latnet Uninett2010 Ulaknet "
     "VtlWavenet2008 VtlWavenet2011 TataNld"
 )
 """Those with 50 routers or more, the smallest first."""
-
-
-def looplab(folder: str, *words: str) -> Any:
-    command = [sys.executable, "-m", "looplab", *words, "--json"]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    if not done.stdout:
-        sys.exit(done.stderr)
-    return json.loads(done.stdout)
-
-
-def cpu_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+VERDICTS = 0, 1, 3
 
 
 def main() -> None:
@@ -40,15 +26,16 @@ def main() -> None:
     options = parser.parse_args()
     for name in options.networks:
         with TemporaryDirectory() as folder:
-            wall, cpu = time.monotonic(), cpu_seconds()
-            answer = looplab(folder, "explore", f"zoo:{name}", "--daemon", options.daemon)
-            wall, cpu = time.monotonic() - wall, cpu_seconds() - cpu
+            command = [LOOPLAB, "explore", f"zoo:{name}", "--daemon", options.daemon, "--json"]
+            wall, cpu, _, output = timed([*command, "--out", f"{folder}/found.yaml"], VERDICTS)
+            answer = json.loads(output)
             line = f"{name:15} {answer['verdict']:12} {answer['states']:9,} states"
             line += f"  {wall:5.1f} s, {cpu:5.1f} s of CPU"
             if finding := answer["finding"]:
                 line += f"  {len(finding['steps'])} steps ({finding['method']})"
             if finding and options.replay:
-                result = looplab(folder, "run", finding["scenario"])
+                timed([LOOPLAB, "run", finding["scenario"], "--out", f"{folder}/run"], VERDICTS)
+                result = json.loads(Path(folder, "run/result.json").read_text())
                 counted = {episode["destination"] for episode in result["count_to_infinity"]}
                 outcome = "counts" if finding["destination"] in counted else "does not count"
                 line += f"  {outcome} on {len(result['daemons'])} routers, {result['verdict']}"

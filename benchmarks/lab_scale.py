@@ -1,19 +1,23 @@
 """Cold starts of big labs: against plain Mininet, between daemons, and as the lab grows.
 
-usage: lab_scale.py [mininet] [daemons] [growth] [failure]
+usage: lab_scale.py [mininet] [shares] [daemons] [growth] [failure]
 """
 
 import json
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 from measuring import LOOPLAB, PEERS, SANDBOX, random_links, report, timed, write_scenario
 
 from looplab import Lab
 
+_RUNS = 3
 _PSS = "cat /proc/[0-9]*/smaps_rollup | awk '/^Pss:/ {kib += $2} END {print kib}'"
+_TIMES = "cat /proc/[0-9]*/stat | cut -d ' ' -f 1,2,14,15"
 
 
 def run(*options: str, **scenario: object) -> tuple[float, dict[str, object]]:
@@ -36,11 +40,32 @@ def mininet() -> None:
         links = random_links(routers)
         with TemporaryDirectory() as folder:
             file = write_scenario(folder, links=links)
-            theirs = timed([*SANDBOX, sys.executable, PEERS / "plain_mininet.py", "bird", file])
+            peer = [*SANDBOX, sys.executable, PEERS / "plain_mininet.py", "bird", file]
+            theirs = [timed(peer).seconds for _ in range(_RUNS)]
         for options in ((), ("--no-report",)):
-            ours, _ = run(*options, links=links, daemon="bird")
+            ours = [run(*options, links=links, daemon="bird")[0] for _ in range(_RUNS)]
             what = " ".join([f"{routers} BIRD routers until full", *options])
-            report(what, ours, "plain Mininet", theirs.seconds)
+            report(what, median(ours), "plain Mininet", median(theirs))
+            print(f"  ranges: {min(ours):.1f} to {max(ours):.1f} s; ", end="")
+            print(f"{min(theirs):.1f} to {max(theirs):.1f} s")
+
+
+def shares() -> None:
+    """Who uses the processor in a cold start. What the daemons need, no lab can save."""
+    with TemporaryDirectory() as folder:
+        file, name = write_scenario(folder, links=random_links(300)), f"--name=shares-{os.getpid()}"
+        timed([LOOPLAB, "up", file, "--daemon", "bird", "--out", f"{folder}/run", name])
+        try:
+            lines = timed([LOOPLAB, "exec", name, "r0", "--", "sh", "-c", _TIMES]).output
+        finally:
+            timed([LOOPLAB, "down", name])
+    seconds: dict[str, list[float]] = {"BIRD": [0, 0], "the supervisor": [0, 0]}
+    for process, program, *ticks in map(str.split, lines.splitlines()):
+        if who := "BIRD" if program == "(bird)" else "the supervisor" if process == "2" else "":
+            for n, each in enumerate(ticks):
+                seconds[who][n] += int(each) / os.sysconf("SC_CLK_TCK")
+    for who, (user, system) in seconds.items():
+        print(f"300 routers, {who}: {user:.1f} s of its own code, {system:.1f} s in the kernel")
 
 
 def daemons() -> None:
@@ -69,7 +94,9 @@ def failure() -> None:
     print(f"{core} fails among 300 routers: {result['verdict']}, no event lost, {seconds:.1f} s")
 
 
-PARTS: dict[str, Callable[[], None]] = {f.__name__: f for f in (mininet, daemons, growth, failure)}
+PARTS: dict[str, Callable[[], None]] = {
+    f.__name__: f for f in (mininet, shares, daemons, growth, failure)
+}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

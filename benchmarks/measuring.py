@@ -2,13 +2,13 @@
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from random import Random
+from tempfile import TemporaryFile
 from typing import NamedTuple
 
 LOOPLAB = Path(sys.executable).with_name("looplab")
@@ -20,20 +20,29 @@ SANDBOX = ("unshare", "-Urnmpf", "--mount-proc", "--kill-child")
 class Cost(NamedTuple):
     seconds: float
     cpu: float
+    """With that of all children that were waited for."""
+    megabytes: float
+    """At the peak. It starts from this process's own, so keep that small."""
     output: str
+    """Its start."""
 
 
 def timed(command: Sequence[object], statuses: Sequence[int] = (0,)) -> Cost:
-    """A whole process, with the processor time of all its children that were waited for."""
+    """A whole process, which has to exit with one of `statuses`."""
     path = os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/sbin"])
-    before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-    done = subprocess.run(
-        [*map(str, command)], capture_output=True, text=True, env=os.environ | {"PATH": path}
-    )
-    seconds, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
-    if done.returncode not in statuses:
-        sys.exit(f"{command} exited with {done.returncode}:\n{done.stdout[:2000]}{done.stderr}")
-    return Cost(seconds, sum(after[:2]) - sum(before[:2]), done.stdout)
+    with TemporaryFile("w+") as out, TemporaryFile("w+") as err:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [*map(str, command)], stdout=out, stderr=err, env=os.environ | {"PATH": path}
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+        out.seek(0)
+        err.seek(0)
+        if process.returncode not in statuses:
+            sys.exit(f"{command} exited with {process.returncode}:\n{out.read(2000)}{err.read()}")
+        cpu = usage.ru_utime + usage.ru_stime
+        return Cost(seconds, cpu, usage.ru_maxrss / 1024, out.read(1 << 20))
 
 
 def random_links(routers: int, seed: int = 1) -> list[list[str]]:

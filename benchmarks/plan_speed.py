@@ -5,62 +5,40 @@ python benchmarks/plan_speed.py ROCKETFUEL_FOLDER
 
 import argparse
 import json
-import os
-import subprocess
 import sys
-import time
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
-PEER = [sys.executable, str(Path(__file__).with_name("plan_peer.py"))]
-PLAN = [sys.executable, "-m", "looplab", "plan", "--weights", "random", "--json"]
+from measuring import LOOPLAB, PEERS, Cost, timed
+
+PEER = [sys.executable, PEERS / "plain_networkx.py"]
+PLAN = [LOOPLAB, "plan", "--weights", "random", "--json"]
 SPRINT_ROUTERS, LARGE_ROUTERS = 315, 3000
 SAMPLE = 150
 """Destinations that the peer does on the large network, where all would take it minutes."""
 
 
-class Cost(NamedTuple):
-    wall: float
-    cpu: float
-    megabytes: float
-
-
-def measure(command: list[str], output: Path, status_wanted: int = 0) -> Cost:
-    with output.open("wb") as out, output.with_suffix(".err").open("w+") as err:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=out, stderr=err)
-        _, status, usage = os.wait4(process.pid, 0)
-        wall = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode != status_wanted:
-            err.seek(0)
-            sys.exit(f"{' '.join(command)} failed:\n{err.read()}")
-    return Cost(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
-
-
-def proved_steps(output: Path) -> int:
-    """Read from the lines before the steps, so that this process stays small."""
-    with output.open() as file:
-        head = json.loads(file.read(4096).partition(',\n "steps"')[0] + "}")
+def proved_steps(plan: str) -> int:
+    """Read from the lines before the steps."""
+    head = json.loads(plan.partition(',\n "steps"')[0] + "}")
     if not head["minimal"]:
         sys.exit("the plan was not proved minimal")
     return int(head["lower_bound"])
 
 
-def compare(network: str, edges: Path, destinations: int, runs: int, output: Path) -> list[Cost]:
+def compare(network: str, edges: Path, destinations: int, runs: int) -> list[Cost]:
     """Median costs of looplab on all destinations, and of the peer on so many."""
     ours, theirs, steps = [], [], set()
     for seed in range(runs):
-        ours.append(measure([*PLAN, network, "--seed", str(seed)], output))
-        steps.add(proved_steps(output))
-        theirs.append(measure([*PEER, str(edges), str(destinations)], output))
+        ours.append((cost := timed([*PLAN, network, "--seed", seed]))[:3])
+        steps.add(proved_steps(cost.output))
+        theirs.append(timed([*PEER, edges, destinations])[:3])
     print(f"{Path(network).name}: median of {runs}; proved minima {sorted(steps)}")
-    medians = [Cost(*map(median, zip(*costs, strict=True))) for costs in (ours, theirs)]
+    medians = [Cost._make([*map(median, zip(*each, strict=True)), ""]) for each in (ours, theirs)]
     names = "looplab plan, all destinations", f"networkx, {destinations} destinations"
-    for name, cost in zip(names, medians, strict=True):
-        print(f"  {name:31}{cost.wall:6.2f} s wall{cost.cpu:7.2f} s CPU{cost.megabytes:6.0f} MB")
+    for name, (wall, cpu, megabytes, _) in zip(names, medians, strict=True):
+        print(f"  {name:31}{wall:6.2f} s wall{cpu:7.2f} s CPU{megabytes:6.0f} MB")
     return medians
 
 
@@ -79,14 +57,14 @@ def main() -> None:
     options = parser.parse_args()
     sprint = options.rocketfuel / "1239.weights.intra"
     with TemporaryDirectory() as folder:
-        output, edges = Path(folder, "output"), Path(folder, "large.edges")
-        ours, theirs = compare(str(sprint), sprint, SPRINT_ROUTERS, options.runs, output)
-        wall, cpu, memory = (a / b for a, b in zip(ours, theirs, strict=True))
+        edges = Path(folder, "large.edges")
+        ours, theirs = compare(str(sprint), sprint, SPRINT_ROUTERS, options.runs)
+        wall, cpu, memory = (a / b for a, b in zip(ours[:3], theirs[:3], strict=True))
         print(f"  ratio: {wall:.2f} wall, {cpu:.2f} CPU, {memory:.2f} memory", flush=True)
         if not options.skip_large:
             spec = f"random:{LARGE_ROUTERS},range=4,seed=1"
             write_random_network(spec, edges)
-            ours, theirs = compare(spec, edges, SAMPLE, 1, output)
+            ours, theirs = compare(spec, edges, SAMPLE, 1)
             ratio = (ours.cpu / LARGE_ROUTERS) / (theirs.cpu / SAMPLE)
             print(f"  ratio: {ratio:.2f} CPU per destination")
 

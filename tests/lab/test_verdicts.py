@@ -23,6 +23,27 @@ def test_a_cold_start_is_clean(tmp_path, steps):
     assert result.probes["delivered"] == result.probes["sent"] > 0
 
 
+@pytest.mark.parametrize("daemon", ["rip", "bird", "frr"])
+def test_a_driven_cold_start_installs_each_route_once(tmp_path, daemon):
+    """On a ring, an offer from the long way round would otherwise often come first."""
+    ring = [[f"r{n}", f"r{(n + 1) % 9}"] for n in range(9)]
+    result = looplab.run({"links": ring, "timers": {"update": 60}}, daemon=daemon, out=tmp_path)
+    changes = [(e["router"], e["subnet"]) for e in events(tmp_path) if e["event"] == "route"]
+    assert (result.verdict, len(changes), len(set(changes))) == ("clean", 81, 81)
+    assert result.routes["r0"]["r2-r3"] == {"metric": 3, "via": ["r1"]}
+    result.routes["r0"]["r0-r1"]["via"].append("changed")
+    assert result.routes["r0"]["r8-r0"] == {"metric": 1, "via": []}
+
+
+def test_a_cold_start_still_checks_what_each_router_advertises(tmp_path):
+    lines = ["access-list all permit any", "router rip", " offset-list all out 2"]
+    scenario = {"links": ["a-b", "b-c"], "nodes": {"b": {"daemon": "frr", "config": lines}}}
+    result = looplab.run(scenario | {"steps": [{"converge": "3s"}]}, out=tmp_path)
+    assert result.verdict == "inconclusive"
+    assert "did not converge" in result.reasons[0]
+    assert result.routes["a"]["b-c"]["via"] == ["b"]
+
+
 @pytest.mark.parametrize(("closed", "verdict"), [(False, "clean"), (True, "looped")])
 def test_a_failure_in_a_tree_is_clean_but_not_with_one_more_link(boot_lab, closed, verdict):
     lab = boot_lab({"links": ["a-b", "a-c", "a-e", *["b-c"] * closed], "subnets": {"d": "e"}})

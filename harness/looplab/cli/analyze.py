@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from looplab.cli.common import EXIT_FOR_VERDICT, Json, print_json, status_line
+from looplab.cli.run import conclude
 from looplab.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,14 +34,14 @@ def analyze(traces: Traces, as_json: Json = False) -> None:
 
 
 def _runs(paths: list[Path], as_json: bool) -> str:
-    from looplab.formats.run_folder import FORMAT, result_data, result_text
+    from looplab.formats.run_folder import FORMAT, result_data
     from looplab.formats.stored_run import replay_folder, run_folders, titles, verdict_of
-    from looplab.report.terminal import print_comparison, print_run
+    from looplab.report.terminal import print_comparison
 
     results = [verdict_of(folder, replay_folder(folder)) for folder in run_folders(paths)]
     runs = dict(zip(titles(results), results, strict=True))
     if len(runs) == 1:
-        print(result_text(results[0]), end="") if as_json else print_run(results[0])
+        conclude(results[0], as_json)
     elif as_json:
         print_json({"format": FORMAT, "runs": {name: result_data(r) for name, r in runs.items()}})
     else:

@@ -10,6 +10,8 @@ from typing import Annotated
 
 import typer
 
+from looplab.model.errors import InputError
+
 
 class Exit(IntEnum):
     DONE = 0
@@ -51,6 +53,17 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="A new or empty folder; by default, one in looplab-runs."),
 ]
+
+
+def seconds_in(option: str, text: str | None) -> float | None:
+    if text is None:
+        return None
+    from looplab.formats.schema import parse_seconds
+
+    try:
+        return parse_seconds(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
 
 
 def print_json(document: object) -> None:

@@ -1,42 +1,46 @@
 """`looplab migrate`."""
 
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from looplab.cli import change_options as what
-from looplab.cli.common import Backend, Exit, Json, Out, complain, print_json, status_line
+from looplab.cli.change_options import Network, takes_edits
+from looplab.cli.common import (
+    Backend,
+    Exit,
+    Json,
+    Out,
+    complain,
+    print_json,
+    seconds_in,
+    status_line,
+)
+from looplab.cli.option_groups import option
 from looplab.cli.plan import Merge
 from looplab.cli.run import conclude
+from looplab.formats.edits import Edits
 from looplab.model.errors import InputError, UnsafeError
 
-
-def _option(name: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
-
-
-def _mishap(name: str, metavar: str | None, text: str) -> Any:
-    return _option(name, metavar, text, "Bad luck")
-
+_mishap = partial(option, panel="Bad luck")
 
 Algorithm = Annotated[
     str | None,
-    _option("--algorithm", "NAME", "Any of `plan`, or uncontrolled for a seeded random order."),
+    option("--algorithm", "NAME", "Any of `plan`, or uncontrolled for a seeded random order."),
 ]
-PlanPath = Annotated[Path | None, _option("--plan", "PLAN", "Carry out this plan instead.")]
-Force = Annotated[bool, _option("--force", None, "Go ahead even if it can loop.")]
+PlanPath = Annotated[Path | None, option("--plan", "PLAN", "Carry out this plan instead.")]
+Force = Annotated[bool, option("--force", None, "Go ahead even if it can loop.")]
 Kind = Annotated[
     str | None,
-    _option("--daemon", "KIND", "static, frr-ospf to drain a router, or frr-rip-ospf."),
+    option("--daemon", "KIND", "static, frr-ospf to drain a router, or frr-rip-ospf."),
 ]
 Controller = Annotated[
-    str | None, _option("--controller", "ROUTER", "By default, the most central router.")
+    str | None, option("--controller", "ROUTER", "By default, the most central router.")
 ]
 NoPause = Annotated[
-    bool, _option("--no-pause", None, "Do not keep messages waiting for probes between steps.")
+    bool, option("--no-pause", None, "Do not keep messages waiting for probes between steps.")
 ]
-Seed = Annotated[int, _option("--seed", "N", "For weights, random:N, orders and bad luck.")]
 Fail = Annotated[
     str | None, _mishap("--fail", "ROUTER", "This router really fails, and dlf repairs it.")
 ]
@@ -53,8 +57,9 @@ SpfDelay = Annotated[
 ]
 
 
+@takes_edits
 def migrate(
-    file: what.Network,
+    file: Network,
     algorithm: Algorithm = None,
     plan: PlanPath = None,
     force: Force = False,
@@ -62,18 +67,11 @@ def migrate(
     daemon: Kind = None,
     controller: Controller = None,
     no_pause: NoPause = False,
-    seed: Seed = 0,
     backend: Backend = "netns",
     out: Out = None,
     as_json: Json = False,
-    remove: what.Remove = None,
-    add: what.Add = None,
-    remove_link: what.RemoveLink = None,
-    add_link: what.AddLink = None,
-    set_weight: what.SetWeight = None,
-    weights: what.Weights = None,
-    ecmp: what.Ecmp = False,
-    destination: what.Destination = None,
+    *,
+    edits: Edits,
     fail: Fail = None,
     delay: Delay = None,
     loss: Loss = None,
@@ -84,30 +82,19 @@ def migrate(
     spf_delay: SpfDelay = None,
 ) -> None:
     """Carry out a migration in a lab, under traffic, and count what is lost."""
-    from looplab.formats.edits import Edits
     from looplab.runner.migration import run_migration
 
-    edits = Edits(
-        remove=remove or (),
-        add=add or (),
-        remove_link=remove_link or (),
-        add_link=add_link or (),
-        set_weight=set_weight or (),
-        weights=weights,
-        ecmp=ecmp,
-        destination=destination or (),
-    )
     try:
         with status_line() as progress:
             result = run_migration(
                 file,
                 algorithm,
-                seed,
+                edits.seed,
                 out,
                 edits=edits,
                 plan=plan,
                 daemon=daemon,
-                delay=_delay(delay),
+                delay=seconds_in("--delay", delay),
                 backend=backend,
                 progress=progress,
                 force=force or None,
@@ -128,15 +115,6 @@ def migrate(
             print_json({"format": 1, "safe": False, "refused": str(refusal)})
         raise typer.Exit(Exit.FOUND) from None
     conclude(result, as_json)
-
-
-def _delay(text: str | None) -> float | None:
-    from looplab.formats.schema import parse_seconds
-
-    try:
-        return None if text is None else parse_seconds(text)
-    except ValueError as error:
-        raise InputError(f"--delay: {error}") from None
 
 
 def _spf_delay(text: str) -> tuple[str, str]:

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from looplab.cli import change_options as what
-from looplab.cli.common import Exit, Json
-from looplab.cli.plan_outputs import AddressFile, Commands, Csv, Dialect, Outputs, Runbook
+from looplab.cli.change_options import Network, takes_edits
+from looplab.cli.common import Exit, Json, seconds_in
+from looplab.cli.plan_outputs import Outputs, takes_outputs
 from looplab.cli.progress import progress_bar
+from looplab.formats.edits import Edits
 from looplab.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,52 +34,31 @@ TimeLimit = Annotated[
 ]
 
 
+@takes_edits
+@takes_outputs
 def plan(
-    file: what.Network,
+    file: Network,
     algorithm: Algorithm = "optimal",
     merge: Merge = False,
     per_router: PerRouter = False,
     time_limit: TimeLimit = None,
     as_json: Json = False,
-    remove: what.Remove = None,
-    add: what.Add = None,
-    remove_link: what.RemoveLink = None,
-    add_link: what.AddLink = None,
-    set_weight: what.SetWeight = None,
-    weights: what.Weights = None,
-    seed: what.Seed = 0,
-    ecmp: what.Ecmp = False,
-    destination: what.Destination = None,
-    runbook: Runbook = None,
-    commands: Commands = Dialect.IP,
-    addresses: AddressFile = None,
-    csv: Csv = None,
+    *,
+    edits: Edits,
+    outputs: Outputs,
 ) -> None:
     """Find an order in which routers can switch to new routes with no loop."""
     from looplab.formats.change import load_change
-    from looplab.formats.edits import Edits
     from looplab.formats.plan_file import change_data, comparison_data, json_text, outcome_data
     from looplab.plan import OutOfTimeError, loop_risk
     from looplab.plan.planner import check_algorithm, try_each
     from looplab.report.plan_text import comparison_lines, outcome_lines, risk_lines
 
     names = check_algorithm(algorithm.lower())
-    if len(names) > 1 and (runbook or csv):
+    if len(names) > 1 and (outputs.runbook or outputs.csv):
         raise InputError("--runbook and --csv take one plan; choose one --algorithm")
-    seconds = _seconds(time_limit)
-    outputs = Outputs(runbook, commands, addresses, csv)
+    seconds = seconds_in("--time-limit", time_limit)
     outputs.check(file)
-    edits = Edits(
-        remove=remove or (),
-        add=add or (),
-        remove_link=remove_link or (),
-        add_link=add_link or (),
-        set_weight=set_weight or (),
-        weights=weights,
-        seed=seed,
-        ecmp=ecmp,
-        destination=destination or (),
-    )
     with progress_bar() as progress:
         change = load_change(file, edits, progress)
         outcomes = try_each(
@@ -109,14 +89,3 @@ def _write(outputs: Outputs, file: str, change: "Change", plan: "Plan") -> None:
     """Only AGBA's increments are sure to be safe, so only they go into a runbook."""
     increments = plan.increments if plan.algorithm == "agba" else ()
     outputs.write(f"{file}, by {plan.algorithm}", change, plan.steps, increments)
-
-
-def _seconds(text: str | None) -> float | None:
-    if text is None:
-        return None
-    from looplab.formats.schema import parse_seconds
-
-    try:
-        return parse_seconds(text)
-    except ValueError as error:
-        raise InputError(f"--time-limit: {error}") from None

@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-import typer
-
+from looplab.cli.option_groups import option, with_group
 from looplab.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,24 +20,21 @@ class Dialect(StrEnum):
     FRR = "frr"
 
 
-def _option(name: str, text: str) -> Any:
-    return typer.Option(name, help=text, rich_help_panel="Files")
-
-
-Runbook = Annotated[Path | None, _option("--runbook", "Write a Markdown runbook here.")]
-Commands = Annotated[Dialect, _option("--commands", "The runbook's commands.")]
-AddressFile = Annotated[
-    Path | None, _option("--addresses", "Your addresses for the runbook, instead of the lab's.")
+_option = partial(option, panel="Files")
+_Runbook = Annotated[Path | None, _option("--runbook", None, "Write a Markdown runbook here.")]
+_Commands = Annotated[Dialect, _option("--commands", None, "The runbook's commands.")]
+_Addresses = Annotated[
+    Path | None, _option("--addresses", None, "Your addresses for the runbook, not the lab's.")
 ]
-Csv = Annotated[Path | None, _option("--csv", "Write a row for each route that moves here.")]
+_Csv = Annotated[Path | None, _option("--csv", None, "Write a row for each route that moves here.")]
 
 
 @dataclass(frozen=True)
 class Outputs:
-    runbook: Path | None
-    commands: Dialect
-    addresses: Path | None
-    csv: Path | None
+    runbook: _Runbook = None
+    commands: _Commands = Dialect.IP
+    addresses: _Addresses = None
+    csv: _Csv = None
 
     def check(self, *inputs: str | Path) -> None:
         """Refuse, before any work is done, what could not be written or would destroy an input."""
@@ -60,6 +57,8 @@ class Outputs:
         steps: "Sequence[Step]",
         increments: Sequence[Mapping[str, float]] = (),
     ) -> None:
+        from looplab.formats.saving import save
+
         if self.runbook:
             from looplab.formats.addressing import lab_addressing, read_addressing
             from looplab.report.runbook import runbook
@@ -75,10 +74,4 @@ class Outputs:
             save(self.csv, plan_csv(change, steps))
 
 
-def save(path: Path, text: str) -> None:
-    from looplab.formats.run_folder import write_whole
-
-    try:
-        write_whole(Path(os.path.realpath(path)), text)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+takes_outputs = with_group("outputs", Outputs)

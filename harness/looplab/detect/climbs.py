@@ -12,7 +12,7 @@ from ipaddress import IPv4Address, IPv6Address
 from itertools import pairwise
 from typing import Literal
 
-from looplab.detect.counting import LAPS
+from looplab.detect.counting import LAPS, last_lap
 from looplab.detect.speakers import Speaker, Speakers
 from looplab.model.packets import Crossing, UpdateCounting
 
@@ -125,8 +125,7 @@ class Climbs:
             if len(lineage) == 1:
                 offer.untraced = before.untraced * climbing + (before.metric < metric)
         if (laps := lineage.count(speaker) - 1) >= LAPS:
-            last_lap = lineage[-2 - lineage[-2::-1].index(speaker) :]
-            self._found(prefix, offer, last_lap, laps, "lineage")
+            self._found(prefix, offer, last_lap(lineage), laps, "lineage")
         elif len(offer.climb) > 2:
             self._risen.add(prefix)
             steps = [high - low for low, high in pairwise(offer.climb)]

@@ -4,10 +4,19 @@ The laps of a route are how often the router that installs it is already in its 
 is path hunting, and one is a single looped acceptance. A rising metric alone proves nothing.
 """
 
+from typing import TypeVar
+
 from looplab.detect.lineage import Lineage
 from looplab.model.result import Counting
 
 LAPS = 2
+
+T = TypeVar("T")
+
+
+def last_lap(lineage: tuple[T, ...]) -> tuple[T, ...]:
+    """From the last router's visit before this one."""
+    return lineage[-2 - lineage[-2::-1].index(lineage[-1]) :]
 
 
 class Episodes:
@@ -38,8 +47,7 @@ class Episodes:
         laps = lineage.count(router) - 1
         episode.end, episode.laps = time, max(episode.laps, laps)
         if laps >= LAPS:
-            last_lap = lineage[-2 - lineage[-2::-1].index(router) :]
-            episode.routers = sorted({*episode.routers, *last_lap})
+            episode.routers = sorted({*episode.routers, *last_lap(lineage)})
 
     def extend_to(self, time: float) -> None:
         for episode in self._looped.values():

@@ -12,10 +12,7 @@ class Outages:
         self._stranded: set[tuple[str, str]] = set()
         """The (subnet, router) pairs with no working path, whether or not there could be one."""
         topology = forwarding.network.topology
-        self._neighbours = {
-            router: sorted({end for link in links for end in link.ends})
-            for router, links in topology.attached.items()
-        }
+        self._neighbours = topology.neighbours
         for subnet, routes in forwarding.routes.items():
             if len(routes) < len(topology.routers):
                 self._stranded.update((subnet, r) for r in topology.routers if r not in routes)

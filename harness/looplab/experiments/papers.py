@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from looplab.experiments.trial import REMOVAL, UNCONTROLLED
+from looplab.experiments.trial import REMOVAL
+from looplab.plan.planner import UNCONTROLLED
 
 ROCKETFUEL = ("3967", "1755", "1221", "6461", "3257", "1239")
 ZOO = ("Sprint", "Aarnet", "Geant2012", "Bellcanada", "Uninett2010", "VtlWavenet2011", "TataNld")

@@ -19,13 +19,11 @@ from looplab.plan import (
     make_plan,
 )
 from looplab.plan.components import split
+from looplab.plan.planner import DISTRIBUTED, UNCONTROLLED
 from looplab.plan.protocols import each_destination
 
-UNCONTROLLED = "uncontrolled"
-"""In place of an algorithm: measure the risk of having none."""
 REMOVAL = "removal"
 """In place of a weight scenario: random weights that stay, and a random router that leaves."""
-_DISTRIBUTED = ("dps", "rth-d", "dlf")
 
 
 def trial(topology: str | Topology, scenario: str, seed: int, algorithm: str) -> dict[str, float]:
@@ -51,7 +49,7 @@ def trial(topology: str | Topology, scenario: str, seed: int, algorithm: str) ->
     if scenario == REMOVAL:
         row["hop_messages"] = (
             plan.messages
-            if name in _DISTRIBUTED
+            if name in DISTRIBUTED
             else hop_messages(change, plan.steps, central_router(change))
         )
     return row

@@ -1,7 +1,6 @@
 """The folder that a run leaves. No run ever writes into another's."""
 
 import json
-import os
 import time
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
@@ -94,16 +93,6 @@ def _routes_text(tables: dict[str, dict[str, FinalRoute]]) -> str:
         return ", ".join([f"{names[name]}: {texts[id(route)]}" for name, route in table.items()])
 
     return "{" + ", ".join(f"{json.dumps(r)}: {{{spelt(t)}}}" for r, t in tables.items()) + "}"
-
-
-def write_whole(path: Path, text: str) -> None:
-    """Replace a file in one step, so that a kill or a full disk leaves the old one intact."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def read_result(folder: Path) -> Result:

@@ -54,7 +54,7 @@ def _parse_weights(value: object) -> object:
     return parse_weight(str(value))
 
 
-def _listed(value: object) -> object:
+def listed(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
@@ -64,7 +64,7 @@ def _lines(value: object) -> object:
 
 Name = Annotated[str, AfterValidator(check_name)]
 Seconds = Annotated[float, BeforeValidator(parse_seconds)]
-Names = Annotated[list[Name], BeforeValidator(_listed)]
+Names = Annotated[list[Name], BeforeValidator(listed)]
 Loss = Annotated[float, BeforeValidator(_parse_loss)]
 Timer = Annotated[Seconds, Field(ge=0.01)]
 WrittenWeight = float | list[float] | dict[str, float]

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from looplab.formats.document import Document, Place
 from looplab.formats.json_document import parse_data
-from looplab.formats.schema import Loss, Name, Seconds, Section, TimersSection, validate
+from looplab.formats.schema import Loss, Name, Seconds, Section, TimersSection, listed, validate
 from looplab.formats.shapes import FORMAT
 from looplab.formats.text import read_text
 from looplab.model.errors import InputError, suggest
@@ -18,10 +18,6 @@ from looplab.model.errors import InputError, suggest
 MAX_JOBS = 200_000
 
 T = TypeVar("T")
-
-
-def _listed(value: object) -> object:
-    return [value] if isinstance(value, str) else value
 
 
 def _seeds(value: object) -> object:
@@ -32,7 +28,7 @@ def _seeds(value: object) -> object:
     return list(range(int(value)))
 
 
-Axis = Annotated[tuple[T, ...], BeforeValidator(_listed), Field(min_length=1)]
+Axis = Annotated[tuple[T, ...], BeforeValidator(listed), Field(min_length=1)]
 """One side of the grid. A single value needs no brackets."""
 
 

@@ -28,7 +28,7 @@ class Briefs:
         self.routers = sorted(topology.routers)
         self._number = {router: n for n, router in enumerate(self.routers)}
         self._networks = {
-            self._number[destination]: [f"{addresses.of_subnet[s][0].network}.0" for s in stubs]
+            self._number[destination]: [addresses.of_subnet[s][0].network_address for s in stubs]
             for destination, stubs in stubs_of(topology).items()
             if destination in course.new
         }

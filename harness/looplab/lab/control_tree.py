@@ -22,10 +22,7 @@ class ControlTree:
 
 def control_tree(change: Change, controller: str | None) -> ControlTree:
     """By default from the router that stays and reaches most others, in the fewest hops in all."""
-    neighbours = {
-        router: sorted({end for link in links for end in link.ends})
-        for router, links in change.topology.attached.items()
-    }
+    neighbours = change.topology.neighbours
 
     def explore(root: str) -> tuple[tuple[int, int], ControlTree]:
         parents: dict[str, str | None] = {root: None}

@@ -26,7 +26,7 @@ def cost_steps(change: Change, algorithm: str | None, *, force: bool) -> list[Co
     The last adds the same to every link, enough that no path which can avoid the router uses it.
     The router then keeps its own next hops, as it would not if all costs were set to the maximum.
     """
-    plan = gba(Request(algorithm or "agba", change, False, lambda: False, None))
+    plan = gba(Request(algorithm or "agba", change))
     vectors = list(plan.increments) if algorithm else []
     if algorithm and not force and (fault := drain_fault(change, vectors)):
         raise UnsafeError(f"the costs of {algorithm} are unsafe: {fault}; use agba, or force them")

@@ -14,10 +14,9 @@ from looplab.model.wording import some
 from looplab.plan import ALGORITHMS, Change, Step, UnsafePlanError, make_plan, verify
 from looplab.plan.dlf import dlf
 from looplab.plan.dlf_race import dlf_race
+from looplab.plan.planner import DISTRIBUTED, UNCONTROLLED
 from looplab.plan.request import Request
 
-UNCONTROLLED = "uncontrolled"
-DISTRIBUTED = ("dps", "rth-d", "dlf")
 _FORCE = "force it to see that happen"
 
 
@@ -142,7 +141,7 @@ def _steps(course: Course, seed: int) -> Sequence[Step]:
                 f"dlf is unsafe for this change: packets for {race[0]} can loop: "
                 f"{' -> '.join(race[1])}; use dps, or {_FORCE}"
             )
-        return dlf(Request("dlf", change, False, lambda: False, None)).steps
+        return dlf(Request("dlf", change)).steps
     try:
         return make_plan(change, course.algorithm, merge=step.merge).steps
     except UnsafePlanError as error:

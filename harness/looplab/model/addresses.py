@@ -30,8 +30,12 @@ class Port:
         return f"{self.network}.{self.host}"
 
     @property
+    def network_address(self) -> str:
+        return f"{self.network}.0"
+
+    @property
     def prefix(self) -> str:
-        return f"{self.network}.0/24"
+        return f"{self.network_address}/24"
 
     @property
     def observers(self) -> list[str]:

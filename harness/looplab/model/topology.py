@@ -55,6 +55,14 @@ class Topology:
                 attached[router].append(link)
         return attached
 
+    @cached_property
+    def neighbours(self) -> dict[str, list[str]]:
+        """The other routers on each router's links, sorted."""
+        return {
+            router: sorted({end for link in links for end in link.ends} - {router})
+            for router, links in self.attached.items()
+        }
+
     def with_stubs_at(self, routers: Iterable[str]) -> "Topology":
         """With no other stubs. Each is named after its router, and marked if a link is too."""
         taken, stubs = {link.name for link in self.links}, []

@@ -11,6 +11,7 @@ Departures:
 - Other changes can still have longer loops. The plan then fails verification and is not given.
 """
 
+from looplab.plan.dlf_race import initial_hops
 from looplab.plan.protocols import levels
 from looplab.plan.request import Request
 from looplab.plan.steps import Plan, by_number, merged
@@ -21,10 +22,7 @@ def dlf(request: Request) -> Plan:
     schedules, messages = {}, 0
     for d in request.destinations():
         final = change.tables[d.destination].new
-        initial = d.old
-        if change.paths:
-            (tied,) = change.paths[0].tables([d.destination], ecmp=True)
-            initial = {**initial, **tied}
+        initial = {**d.old, **initial_hops(change, d.destination)}
         waits_for = {n: [m for m in final.get(n, ()) if n in initial[m]] for n in d.routers}
         schedules[d.destination] = by_number(levels(waits_for))
         messages += 2 * sum(map(len, final.values())) + sum(map(len, waits_for.values()))

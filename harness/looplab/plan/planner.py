@@ -9,6 +9,7 @@ from typing import Any
 
 from looplab.model.errors import InputError, suggest
 from looplab.plan.change import Change
+from looplab.plan.dlf_race import dlf_race
 from looplab.plan.errors import NoOrderError, OutOfTimeError, UnsafePlanError, UnsuitedError
 from looplab.plan.progress import Progress
 from looplab.plan.request import Request
@@ -30,6 +31,9 @@ _PLANNERS = {
     "agba": "gba:gba",
 }
 ALGORITHMS = tuple(_PLANNERS)
+DISTRIBUTED = ("dps", "rth-d", "dlf")
+UNCONTROLLED = "uncontrolled"
+"""In place of an algorithm: no plan at all."""
 
 
 def make_plan(
@@ -62,6 +66,8 @@ def make_plan(
     plan = planner(Request(algorithm, change, merge, lambda: monotonic() >= deadline, progress))
     if fault := verify(change, plan.steps, progress=progress):
         raise UnsafePlanError(algorithm, fault)
+    if algorithm == "dlf":
+        return _with_checked_timing(change, plan)
     return _with_checked_increments(change, plan) if algorithm in ("gba", "agba") else plan
 
 
@@ -87,6 +93,17 @@ def try_each(
 
 def _unknown(name: str) -> InputError:
     return InputError(f"unknown algorithm {name!r}; {suggest(name, ALGORITHMS)}")
+
+
+def _with_checked_timing(change: Change, plan: Plan) -> Plan:
+    """DLF's steps can be safe in lockstep, and yet not for agents that overtake each other."""
+    if not (race := dlf_race(change)):
+        return plan
+    note = (
+        f"the order is safe only step by step; if routers run dlf by themselves, packets for "
+        f"{race[0]} can loop: {' -> '.join(race[1])}; use dps"
+    )
+    return replace(plan, notes=[*plan.notes, note])
 
 
 def _with_checked_increments(change: Change, plan: Plan) -> Plan:

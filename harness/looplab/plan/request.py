@@ -12,10 +12,10 @@ from looplab.plan.protocols import Protocols, each_destination
 class Request:
     algorithm: str
     change: Change
-    merge: bool
-    expired: Callable[[], bool]
+    merge: bool = False
+    expired: Callable[[], bool] = lambda: False
     """Whether the time limit has passed."""
-    progress: Progress | None
+    progress: Progress | None = None
 
     def destinations(self) -> Iterator[Protocols]:
         return each_destination(self.change, self.progress)

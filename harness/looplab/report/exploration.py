@@ -7,6 +7,7 @@ from looplab.explore import Answer, Finding, Question
 from looplab.explore.script import FAULTS, forced_steps
 from looplab.formats.shapes import FORMAT
 from looplab.model.scenario import Scenario
+from looplab.model.wording import counted
 
 _METHODS = {
     "cycles": "built from a cycle of the topology",
@@ -49,13 +50,13 @@ def exploration_text(
 ) -> str:
     daemons = ", ".join(sorted({scenario.daemon_of(name) for name in scenario.topology.routers}))
     subject = f"{FAULTS[question.find]} in {scenario.name} ({daemons})"
-    effort = _count(answer.runs, "run") if answer.runs else _count(answer.states, "state")
+    effort = counted(answer.runs, "run") if answer.runs else counted(answer.states, "state")
     if answer.finding:
         lines = [f"Found: {subject}, after {effort}.", *_finding(answer.finding)]
         if saved:
             lines += ["", f"Replay it: looplab run {shlex.quote(saved)}"]
         return "\n".join(lines)
-    cases = f"{_count(answer.cases, 'case')} (a failure and a destination)"
+    cases = f"{counted(answer.cases, 'case')} (a failure and a destination)"
     if answer.verdict == "none":
         lines = [f"None exists: no {subject}.", f"Exhausted {cases} in {effort}."]
     else:
@@ -76,7 +77,3 @@ def _finding(finding: Finding) -> Iterator[str]:
     for router in finding.routers:
         metrics = " ".join(map(str, finding.metrics.get(router, ())))
         yield f"  {router:{width}}  {metrics or 'unchanged'}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,7 +1,6 @@
 """report.html: one file that needs nothing else, not even a network."""
 
 import json
-import os
 from base64 import b64encode
 from collections.abc import Sequence
 from functools import cache
@@ -10,9 +9,8 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined, Template
 
-from looplab.formats.run_folder import write_whole
+from looplab.formats.saving import save
 from looplab.formats.templates import FOLDER
-from looplab.model.errors import InputError
 from looplab.report.page import Page
 from looplab.report.run_page import run_page
 
@@ -28,11 +26,7 @@ def write_report(folders: Sequence[Path], target: Path) -> None:
 
 
 def write_page(page: Page, target: Path) -> None:
-    text = _render(page).encode(errors="replace").decode()  # a file's name need not be Unicode
-    try:
-        write_whole(Path(os.path.realpath(target)), text)
-    except OSError as error:
-        raise InputError(f"{target}: cannot write it: {error.strerror}") from None
+    save(target, _render(page).encode(errors="replace").decode())  # names need not be Unicode
 
 
 def _render(page: Page) -> str:

@@ -11,6 +11,7 @@ from looplab.model.wording import some
 from looplab.report import findings
 from looplab.report.page import Column, Page, StepRow, choose_destinations
 from looplab.report.recording import Recording
+from looplab.report.run_picture import RunDrawing
 
 MAX_RUNS = 16
 
@@ -89,5 +90,9 @@ def _column(title: str, recording: Recording, destinations: list[str]) -> Column
     if not recording.judge:
         facts = {"reasons": result.reasons}
     return Column(
-        recording.picture(title, destinations), result.verdict, facts, _STEP_TITLES, steps
+        RunDrawing(recording).picture(title, destinations),
+        result.verdict,
+        facts,
+        _STEP_TITLES,
+        steps,
     )

@@ -11,7 +11,8 @@ from types import TracebackType
 from typing import Self
 
 from looplab.detect.judge import UNFINISHED
-from looplab.formats.run_folder import RESULT, SCENARIO, new_folder, result_text, write_whole
+from looplab.formats.run_folder import RESULT, SCENARIO, new_folder, result_text
+from looplab.formats.saving import write_whole
 from looplab.model.errors import InputError, SetupError
 from looplab.model.result import FinalRoute, Result
 from looplab.model.scenario import Scenario

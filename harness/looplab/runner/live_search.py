@@ -18,6 +18,7 @@ from looplab.model.result import Counting, Loop, Result
 from looplab.model.scenario import Scenario
 from looplab.model.steps import Mode, Step
 from looplab.model.surviving import Surviving
+from looplab.model.wording import counted
 from looplab.runner.client import check_bootable, run_scenario
 
 _PATIENCE = 2
@@ -76,7 +77,7 @@ class _Trials:
         if self._doubts:
             return f"{len(self._doubts)} of {self.runs} runs gave no verdict: {self._doubts[-1]}"
         if self.over:
-            return f"the budget of {self.runs} run{'s' if self.runs > 1 else ''} is spent"
+            return f"the budget of {counted(self.runs, 'run')} is spent"
         return f"there is no {'further ' if self.runs else ''}ordering to try"
 
     def run(self, candidate: Candidate) -> Finding | None:

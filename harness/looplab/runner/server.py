@@ -10,7 +10,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from looplab.formats.run_folder import RESULT, SCENARIO, result_text, write_whole
+from looplab.formats.run_folder import RESULT, SCENARIO, result_text
+from looplab.formats.saving import write_whole
 from looplab.lab.blueprint import Blueprint
 from looplab.lab.reactor import Reactor, StuckError
 from looplab.lab.spawner import Spawner

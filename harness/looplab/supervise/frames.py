@@ -21,7 +21,7 @@ _IP = struct.Struct("!BBH4xBB2x4s4s")
 
 
 def key_of(port: Port) -> int:
-    return int.from_bytes(socket.inet_aton(f"{port.network}.0"))
+    return int.from_bytes(socket.inet_aton(port.network_address))
 
 
 def is_response(frame: bytes) -> bool:

@@ -75,7 +75,7 @@ class Migratory:
         rig = self._rig
         subnets = rig.blueprint.addresses.of_subnet
         networks = {
-            destination: [f"{subnets[stub][0].network}.0" for stub in stubs]
+            destination: [subnets[stub][0].network_address for stub in stubs]
             for destination, stubs in stubs_of(self._scenario.topology).items()
         }
         for router, node in rig.network.nodes.items():

@@ -30,11 +30,15 @@ class Spreading:
 
     def run(self, deadline: float) -> None:
         """It ends early if nothing more comes of it, as with a daemon that has other ideas."""
-        passes, lacking = self._inwards_and_outwards(), None
-        while lacking != (lacking := sum(map(len, self._lacks.values()))):
+        passes, counts = self._inwards_and_outwards(), [self._lacking()]
+        # Once proves nothing: a router may answer on one link before it reads another.
+        while counts[-1] and counts.count(counts[-1]) <= 2 and time.monotonic() < deadline:
             for hops in passes:
-                if time.monotonic() < deadline:
-                    ask_round(self._rig, [*filter(self._has_something, hops)], self._relay)
+                ask_round(self._rig, [*filter(self._has_something, hops)], self._relay)
+            counts.append(self._lacking())
+
+    def _lacking(self) -> int:
+        return sum(map(len, self._lacks.values()))
 
     def _inwards_and_outwards(self) -> list[list[Hop]]:
         """In this order a route goes several hops in one round, as in Yen's Bellman-Ford."""

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from looplab.experiments.trial import UNCONTROLLED
 from looplab.formats.document import Place
 from looplab.formats.edits import Edits, edited
 from looplab.formats.source import TablesFile
@@ -12,6 +11,7 @@ from looplab.model.errors import InputError, suggest
 from looplab.model.steps import Migrate
 from looplab.model.topology import Topology
 from looplab.plan import ALGORITHMS
+from looplab.plan.planner import UNCONTROLLED
 from looplab.sweep.cases import Case, blamed, cases
 
 COMPARED = "algorithm"

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from looplab.experiments.trial import UNCONTROLLED, plan_figures, risk
+from looplab.experiments.trial import plan_figures, risk
 from looplab.formats.change import change_in
 from looplab.formats.edits import Edits
 from looplab.formats.plan_file import json_text, outcome_data
-from looplab.formats.run_folder import write_whole
+from looplab.formats.saving import write_whole
 from looplab.formats.source import Network, ScenarioText, TablesFile
 from looplab.formats.sweep_file import Spec
 from looplab.model.sweep_results import INCONCLUSIVE, Outcome
 from looplab.plan import NoOrderError, OutOfTimeError, UnsafePlanError, make_plan
+from looplab.plan.planner import UNCONTROLLED
 from looplab.sweep.changes import COMPARED as COMPARED
 from looplab.sweep.changes import points, spelt
 from looplab.sweep.job import Checks, Job

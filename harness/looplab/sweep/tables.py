@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from looplab.formats.csv_writer import csv_text
-from looplab.formats.run_folder import write_whole
+from looplab.formats.saving import write_whole
 from looplab.model.errors import InputError
 from looplab.model.sweep_results import FAILED, INCONCLUSIVE, Group, Results
 from looplab.sweep.job import Sweep

@@ -11,14 +11,15 @@ from pathlib import Path
 from looplab.experiments import papers
 from looplab.experiments.papers import EXPERIMENTS, Experiment
 from looplab.experiments.published import Cell, published_lines
-from looplab.experiments.trial import UNCONTROLLED, trial
-from looplab.formats.run_folder import write_whole
+from looplab.experiments.trial import trial
+from looplab.formats.saving import write_whole
 from looplab.formats.scenario import load_scenario
 from looplab.formats.sweep_file import MAX_JOBS, Spec
 from looplab.formats.text import read_text
 from looplab.model.errors import InputError, SetupError, suggest
 from looplab.model.sweep_results import Group, Outcome, Results
 from looplab.model.topology import Topology
+from looplab.plan.planner import UNCONTROLLED
 from looplab.sweep.cases import blamed
 from looplab.sweep.job import Job, Sweep
 

@@ -6,6 +6,7 @@ from looplab.plan import (
     NoOrderError,
     UnsafePlanError,
     central_router,
+    change_from_tables,
     hop_messages,
     loop_risk,
     make_plan,
@@ -118,6 +119,13 @@ def test_dlf_copes_with_ties_only_where_it_knows_the_weights():
     assert plan.steps[1] == {"z": ["b", "c"]}
     with pytest.raises(UnsafePlanError):
         make_plan(explicit("dlf-symmetric-ties"), "dlf")
+
+
+def test_dlf_says_when_its_steps_are_safe_but_its_agents_are_not():
+    tables = {"old": {"a": "b", "b": "z", "c": "b"}, "new": {"a": "c", "b": "a", "c": "z"}}
+    (note,) = make_plan(change_from_tables({"z": tables}), "dlf").notes
+    assert "a -> c -> b -> a; use dps" in note
+    assert make_plan(weighted("dlf-symmetric-ties"), "dlf").notes == ()
 
 
 def test_dlf_gives_the_loop_instead_of_an_unsafe_plan():
