@@ -4,10 +4,9 @@ import json
 
 import pytest
 
-from looplab.detect.judge import replay
-from looplab.formats.event_log import read_events
 from looplab.formats.run_folder import read_result
 from looplab.formats.scenario import load_scenario
+from looplab.formats.stored_run import replay_folder
 from tests.lab.commands import ROOT
 
 EXPECTED = json.loads((ROOT / "tests/cases/rmti.json").read_text())
@@ -82,7 +81,7 @@ def test_mininet_agrees(boot_lab, name, daemon, model):
 
 def test_a_stored_run_is_judged_the_same_again(boot_lab, tmp_path):
     result = check(boot_lab, "cti-y", "rip", "rip", out=tmp_path)
-    again = replay(read_events(tmp_path / "events.jsonl")).result()
+    again = replay_folder(tmp_path).result()
     again.folder = result.folder
     assert again == result == read_result(tmp_path)
 

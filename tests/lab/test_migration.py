@@ -6,11 +6,10 @@ from collections import Counter
 import pytest
 
 from looplab import InconclusiveError, InputError
-from looplab.detect.judge import replay
 from looplab.formats.change import load_change
 from looplab.formats.edits import Edits
-from looplab.formats.event_log import read_events
 from looplab.formats.run_folder import read_result
+from looplab.formats.stored_run import replay_folder
 from looplab.plan import make_plan
 from looplab.runner.migration import run_migration
 from looplab_daemons.agent.message import PORT, Kind, decode
@@ -213,7 +212,7 @@ def test_the_command_takes_a_plan_and_stores_a_run_that_is_judged_the_same(tmp_p
     status, printed = run_json("migrate", SPRINT, "--plan", plan, "--out", out)
     assert (status, printed["verdict"], printed["migration"]["algorithm"]) == (0, "clean", "plan")
     stored = read_result(out)
-    assert replay(read_events(out / "events.jsonl")).result().migration == stored.migration
+    assert replay_folder(out).result().migration == stored.migration
     assert vars(stored.migration) == printed["migration"]
     again = looplab("run", out / "scenario.yaml", "--out", tmp_path / "again")
     assert again.returncode == 0

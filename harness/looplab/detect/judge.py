@@ -169,15 +169,3 @@ class Judge:
     def _end_step(self) -> None:
         if self._steps:
             self._steps[-1].end = self._time
-
-
-def replay(log: Iterable[Event]) -> Judge:
-    """Judge a whole log, which begins with `Start`."""
-    rest = iter(log)
-    start = next(rest, None)
-    if not isinstance(start, Start):
-        raise ValueError("the log does not begin with a start event")
-    judge = Judge(start)
-    for event in rest:
-        judge.take(event)
-    return judge

@@ -7,10 +7,9 @@ import pytest
 from typer.testing import CliRunner
 
 from looplab.cli import app
-from looplab.detect.judge import replay
-from looplab.formats.event_log import read_events
 from looplab.formats.run_folder import read_result
 from looplab.formats.scenario import load_scenario
+from looplab.formats.stored_run import replay_folder
 from looplab.report.html import write_report
 
 STORED = Path(__file__).parents[2] / "cases/format-1"
@@ -21,7 +20,7 @@ def test_a_stored_run_opens_whole(name, verdict, tmp_path):
     folder = STORED / name
     stored = replace(read_result(folder), folder="")
     assert stored.verdict == verdict
-    assert replay(read_events(folder / "events.jsonl")).result() == stored
+    assert replay_folder(folder).result() == stored
     assert load_scenario(folder / "scenario.yaml").topology.routers == tuple(stored.daemons)
     write_report([folder], tmp_path / "report.html")
     assert verdict.title() in (tmp_path / "report.html").read_text()

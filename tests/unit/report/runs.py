@@ -10,9 +10,9 @@ from unittest.mock import patch
 import pytest
 
 from looplab.cli import main
-from looplab.detect.judge import replay
 from looplab.formats.event_log import event_line
 from looplab.formats.run_folder import result_text, router_folder
+from looplab.formats.stored_run import replay_folder
 from looplab.model import events
 from looplab.model.surviving import NextHop
 
@@ -49,7 +49,7 @@ def story(*, looped=True, rip=True, names=("a", "b", "c", "d"), kind="rip"):
 def store(folder, log, **router_logs):
     folder.mkdir(parents=True)
     (folder / "events.jsonl").write_text("".join(map(event_line, log)))
-    (folder / "result.json").write_text(result_text(replay(log).result()))
+    (folder / "result.json").write_text(result_text(replay_folder(folder).result()))
     for router, text in router_logs.items():
         (folder / router_folder(router)).mkdir(parents=True)
         (folder / router_folder(router) / "daemon.log").write_text(text)
