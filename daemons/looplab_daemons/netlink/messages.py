@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
 ERROR, DONE = 2, 3
@@ -119,9 +120,9 @@ def is_one_route(data: bytes) -> bool:
     return size == len(data) and kind in (NEWROUTE, DELROUTE) and data[16] == _AF_INET
 
 
-def split_route(data: bytes) -> tuple[bytes, bytes]:
-    """If it `is_one_route`: its `destination`, and all else but who asked for the change."""
-    return data[17:18] + data[40:44], data[:8] + data[16:40] + data[44:]
+split_route = itemgetter(slice(17, 18), slice(40, 44), slice(8), slice(16, 40), slice(44, None))
+"""If it `is_one_route`: the two parts of its `destination`, then three with all else but who asked
+for the change."""
 
 
 def _message(kind: int, flags: int, body: bytes) -> Message | None:

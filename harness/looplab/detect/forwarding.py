@@ -16,29 +16,26 @@ class Forwarding:
         self.routes: dict[str, dict[str, Via]] = {name: {} for name in network.topology.subnets}
         """Subnet, then router: the next hops; none where the subnet is connected."""
         self.onward: dict[str, dict[str, tuple[str, ...]]] = {name: {} for name in self.routes}
-        """As `routes`, but the routers that a packet would really get to."""
-        self._sought: dict[str, set[str]] = {name: set() for name in self.routes}
-        """By subnet: at least the routers that have no route though others send to them."""
+        """As `routes`, but the routers that a packet would really get to. A router with no route
+        is here too, with none, if it has had one or others send to it."""
         self._carried: dict[tuple[str, Via], tuple[str, ...]] = {}
 
     def change(self, subnet: str, router: str, via: Via | None) -> bool:
         """False if this cannot open or close a loop: a first route, at a router that none uses."""
-        routes = self.routes[subnet]
+        onwards = self.onward[subnet]
         if via is None:
-            routes.pop(router, None)
-            self.onward[subnet].pop(router, None)
-            self._sought[subnet].add(router)
+            self.routes[subnet].pop(router, None)
+            onwards[router] = ()
             return True
         onward = self._carried.get((router, via))
         if onward is None:
             carrying = (hop.router for hop in via if self.network.carries(router, hop))
             onward = self._carried[router, via] = tuple(carrying)
         for other in onward:
-            if other not in routes:
-                self._sought[subnet].add(other)
-        in_use = router in routes or router in self._sought[subnet]
-        routes[router] = via
-        self.onward[subnet][router] = onward
+            if other not in onwards:
+                onwards[other] = ()
+        in_use = router in onwards
+        self.routes[subnet][router], onwards[router] = via, onward
         return in_use
 
     def suffer(self, fault: Fault) -> Iterator[tuple[str, str]]:

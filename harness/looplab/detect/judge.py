@@ -86,15 +86,15 @@ class Judge:
             case events.End():
                 self._end = event
 
-    def take_routes(self, changes: Iterable[events.RouteChanged]) -> None:
+    def take_routes(self, changes: Iterable[events.RouteFields]) -> None:
         change, migratory, outages = self.forwarding.change, self._migratory, self._outages
         traced = not (self._cold or migratory)
         judged = self.baseline is not None or not migratory
-        for event in changes:
-            time, router, subnet, via, _ = event
+        for fields in changes:
+            time, router, subnet, via, priority = fields
             self._time = time
             if migratory:
-                self._migration.take(event)
+                self._migration.take(events.RouteChanged(*fields))
             if subnet in self._unrouted:
                 continue
             history = self._metrics.history(subnet) if traced else None
@@ -103,7 +103,7 @@ class Judge:
             if outages:
                 outages.review(subnet, router, time)
             if history:
-                history.route_changed(event)
+                history.route_changed(router, via, priority, time)
 
     def curves(self) -> Curves:
         return {} if self.baseline is None else self._metrics.curves(self.baseline)

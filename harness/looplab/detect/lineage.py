@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from looplab.detect.forwarding import Via, first_path
-from looplab.model.events import RouteChanged, UpdateSent
+from looplab.model.events import UpdateSent
 from looplab.model.surviving import NextHop
 
 Lineage = tuple[str, ...]
@@ -48,20 +48,19 @@ class History:
     def held(self, router: str) -> Claim:
         return self._held.get(router) or self.initial(router)
 
-    def route_changed(self, event: RouteChanged) -> None:
-        router = event.router
-        if event.via is None:
+    def route_changed(self, router: str, via: Via | None, priority: int, time: float) -> None:
+        if via is None:
             claim = self._none
-        elif not event.via:
+        elif not via:
             claim = Claim(1, (router,))
-        elif offers := self._offers.get((router, event.via[0])):
+        elif offers := self._offers.get((router, via[0])):
             # Later offers may have arrived since. Our daemon's priority tells which one this is.
-            claim = offers.get(event.priority) or next(reversed(offers.values()))
-        elif (first := self.initial(event.via[0].router)).lineage:
+            claim = offers.get(priority) or next(reversed(offers.values()))
+        elif (first := self.initial(via[0].router)).lineage:
             claim = Claim(first.metric + 1, (*first.lineage, router))
         else:
             claim = self._by_path(self._routes, router)
-        self._take(router, claim, event.time)
+        self._take(router, claim, time)
 
     def advertised(self, update: UpdateSent, metric: int) -> Lineage:
         """The lineage of a finite metric that is being sent."""

@@ -56,7 +56,7 @@ class _Parts(dict[K, V]):
 _spelt: _Parts[object, str] = _Parts(_encode)
 
 
-def route_lines(changes: Iterable[events.RouteChanged]) -> str:
+def route_lines(changes: Iterable[events.RouteFields]) -> str:
     """What `event_line` gives, but sooner."""
     lines, spelt, latest, start = [], _spelt, None, ""
     for time, router, subnet, via, priority in changes:

@@ -53,6 +53,10 @@ class RouteChanged(NamedTuple):
     priority: int = 0
 
 
+RouteFields = tuple[float, str, str, tuple[NextHop, ...] | None, int]
+"""Those of a `RouteChanged`. A plain tuple is made and taken apart in half the time."""
+
+
 class UpdateSent(NamedTuple):
     """A RIP response set out over one hop. Entries that the receiver has heard are left out."""
 

@@ -4,17 +4,20 @@ import ctypes
 import mmap
 import socket
 import struct
-from collections.abc import Iterator
 
 from looplab.lab import syscalls
 
+_OURS = -1
 _SLOTS, _SLOT = 128, 8192
-_CONTROL = socket.CMSG_SPACE(4)
 _VECTOR = struct.Struct("PN")
 _HEADER = struct.Struct("PIPNPNi0PI0P")
 """struct mmsghdr: the name, the vectors and the control data, each with its size; then the flags,
 and the length that was received."""
-_CONTROL_DATA = struct.Struct(f"{socket.CMSG_LEN(0)}xi{_CONTROL - socket.CMSG_LEN(4)}x")
+_LENGTH_AT = struct.calcsize("PIPNPNi0P")
+_CONTROL, _NAMESPACE_AT = socket.CMSG_SPACE(4), socket.CMSG_LEN(0)
+
+Batch = tuple[list[int], list[bytes]]
+"""The namespace of each datagram, or -1 for our own; and the datagrams."""
 
 
 class Inbox:
@@ -23,7 +26,8 @@ class Inbox:
     def __init__(self, source: socket.socket) -> None:
         self._descriptor = source.fileno()
         self._data = mmap.mmap(-1, _SLOTS * _SLOT)
-        self._controls = bytearray(_SLOTS * _CONTROL)
+        self._no_controls = struct.pack("i", _OURS) * (_SLOTS * _CONTROL // 4)
+        self._controls = bytearray(self._no_controls)
         data, controls = _address(self._data), _address(self._controls)
         self._vectors = bytearray().join(
             _VECTOR.pack(data + n * _SLOT, _SLOT) for n in range(_SLOTS)
@@ -35,26 +39,22 @@ class Inbox:
         )
         self._headers = bytearray(self._blank)
         self._first = _address(self._headers)
+        self._lengths = _column(self._headers, _LENGTH_AT, _HEADER.size)
+        self._namespaces = _column(self._controls, _NAMESPACE_AT, _CONTROL)
 
-    def receive(self) -> list[tuple[int | None, bytes]]:
-        """Some waiting datagrams, each with its namespace unless that is ours.
-
-        Raises `OSError`, and `BlockingIOError` if there are none.
-        """
-        used = _HEADER.size * syscalls.receive_many(self._descriptor, self._first, _SLOTS)
-        headers, data = self._headers[:used], self._data
-        self._headers[:used] = self._blank[:used]
-        slots: Iterator[tuple[int, tuple[int, ...], tuple[int, ...]]] = zip(
-            range(0, len(data), _SLOT),
-            _HEADER.iter_unpack(headers),
-            _CONTROL_DATA.iter_unpack(self._controls),
-            strict=False,
-        )
-        return [
-            (namespace if header[5] else None, data[start : start + header[7]])
-            for start, header, (namespace,) in slots
-        ]
+    def receive(self) -> Batch:
+        """Some waiting datagrams. Raises `OSError`, and `BlockingIOError` if there are none."""
+        count, data = syscalls.receive_many(self._descriptor, self._first, _SLOTS), self._data
+        slots = zip(range(0, count * _SLOT, _SLOT), self._lengths, strict=False)
+        batch = self._namespaces[:count].tolist(), [data[at : at + length] for at, length in slots]
+        self._headers[:], self._controls[:] = self._blank, self._no_controls
+        return batch
 
 
 def _address(buffer: mmap.mmap | bytearray) -> int:
     return ctypes.addressof(ctypes.c_char.from_buffer(buffer))
+
+
+def _column(records: bytearray, offset: int, size: int) -> memoryview:
+    """One integer field of each record. The view also keeps the records from moving."""
+    return memoryview(records).cast("i")[offset // 4 :: size // 4]

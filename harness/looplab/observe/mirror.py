@@ -11,7 +11,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from looplab_daemons.netlink import messages
-from looplab_daemons.netlink.messages import Address, Hop, Link, Message, Nexthop, Route
+from looplab_daemons.netlink.messages import (
+    Address,
+    Hop,
+    Link,
+    Message,
+    Nexthop,
+    Route,
+    split_route,
+)
 
 Key = bytes
 """A destination, as `messages.destination` packs it."""
@@ -30,7 +38,7 @@ class _Entry:
     routes: tuple[Route, ...]
     """Without their network, in the order in which the kernel tries them."""
     best: Best | None
-    after: dict[bytes, "_Entry"] = field(default_factory=dict)
+    after: dict[tuple[bytes, ...], "_Entry"] = field(default_factory=dict)
     """What each event that has been seen turns it into."""
 
 
@@ -48,7 +56,8 @@ class Mirror:
 
     def hear(self, datagram: bytes) -> Changes:
         """As `take`, for all that a datagram holds."""
-        key, rest = messages.split_route(datagram)
+        length, network, kind, head, tail = split_route(datagram)
+        key, rest = length + network, (kind, head, tail)
         before = self._entries.get(key, self._nothing)
         if after := before.after.get(rest):
             self._entries[key] = after

@@ -12,7 +12,7 @@ from looplab.lab.blueprint import Blueprint
 from looplab.lab.network import Network
 from looplab.lab.reactor import Reactor
 from looplab.model.addresses import OBSERVER_MAC, Port
-from looplab.model.events import ProbeEnded, RouteChanged
+from looplab.model.events import ProbeEnded, RouteFields
 from looplab.model.result import Loop
 from looplab.observe.recorder import Recorder
 from looplab.observe.wire import Wire
@@ -157,10 +157,10 @@ class Probes:
         probe, now = self._flying.pop(serial), self._recorder.now()
         self._recorder.log(ProbeEnded(now, probe.sent, probe.destination, probe.path, delivered))
 
-    def _routes_changed(self, changes: list[RouteChanged]) -> None:
+    def _routes_changed(self, changes: list[RouteFields]) -> None:
         routed = self._judge.forwarding.routes
-        self.changed.update([change.subnet for change in changes if change.subnet in routed])
-        if self._flying and (gone := {(c.subnet, c.router) for c in changes if c.via is None}):
+        self.changed.update([subnet for _, _, subnet, _, _ in changes if subnet in routed])
+        if self._flying and (gone := {(s, r) for _, r, s, via, _ in changes if via is None}):
             for serial, probe in self._flying.items():
                 if (probe.destination, probe.path[-1]) in gone and serial not in self._on_a_link:
                     self._doubtful.add(serial)

@@ -7,7 +7,7 @@ from looplab.detect.judge import Judge
 from looplab.formats.event_log import event_line, route_lines
 from looplab.formats.run_folder import EVENTS
 from looplab.lab.blueprint import Blueprint
-from looplab.model.events import Event, RouteChanged, Start, Trouble
+from looplab.model.events import Event, RouteFields, Start, Trouble
 
 
 class Recorder:
@@ -25,8 +25,8 @@ class Recorder:
             stubs_only=scenario.stubs_only,
         )
         self.judge = Judge(start)
-        self.before_routes: list[Callable[[list[RouteChanged]], None]] = []
-        self.on_routes: list[Callable[[list[RouteChanged]], None]] = []
+        self.before_routes: list[Callable[[list[RouteFields]], None]] = []
+        self.on_routes: list[Callable[[list[RouteFields]], None]] = []
         """Told of route changes once the judge has taken them."""
         self._file = open(EVENTS, "wb", buffering=0)  # noqa: SIM115
         self._lines = [event_line(start)]
@@ -39,8 +39,10 @@ class Recorder:
         self._lines.append(event_line(event))
         self.judge.take(event)
 
-    def log_routes(self, changes: list[RouteChanged]) -> None:
+    def log_routes(self, changes: list[RouteFields]) -> None:
         """Route changes come this way, and in batches, since there can be so many."""
+        if not changes:
+            return
         for listener in self.before_routes:
             listener(changes)
         self._lines.append(route_lines(changes))

@@ -10,10 +10,10 @@ from socket import SO_RCVBUF, SOL_SOCKET
 
 from looplab.lab.links import namespace_id
 from looplab.lab.network import Network, Node
-from looplab.model.events import RouteChanged
+from looplab.model.events import RouteFields
 from looplab.model.surviving import NextHop
-from looplab.observe.inbox import Inbox
-from looplab.observe.mirror import Best, Changes, Key, Mirror
+from looplab.observe.inbox import Batch, Inbox
+from looplab.observe.mirror import Best, Key, Mirror
 from looplab.observe.recorder import Recorder
 from looplab_daemons.netlink import channel, messages
 from looplab_daemons.netlink.messages import Hop
@@ -26,7 +26,7 @@ _EVENT_BYTES = 2048
 
 class _Watched:
     def __init__(self, node: Node, network: Network) -> None:
-        self.node = node
+        self.node, self.name = node, node.name
         self.mirror = _dump(node)
         self._subnets = {index: port.subnet for port, index in node.indexes.items()}
         self._peers = {
@@ -65,25 +65,20 @@ class RouteWatcher:
         """How many events the socket is sure to hold."""
         self.overflowed = False
         self._inbox = Inbox(self.socket)
-        self._waiting: deque[tuple[float, list[tuple[int | None, bytes]]]] = deque()
+        self._waiting: deque[tuple[float, Batch]] = deque()
         kernel = channel.Channel()
-        self._routers: dict[int | None, _Watched] = {}
+        self._routers: dict[int, _Watched] = {}
         for node in network.nodes.values():
             watched = self._routers[namespace_id(node.namespace, kernel)] = _Watched(node, network)
-            self._log(recorder.now(), [(watched, [*watched.mirror.table().items()])])
+            for key, best in watched.mirror.table().items():
+                recorder.log_routes(self._fields(recorder.now(), watched, key, best))
         kernel.close()
 
     def drain(self) -> None:
         """Log every change that has happened so far."""
         self.collect()
         while self._waiting:
-            time, datagrams = self._waiting.popleft()
-            changes = [
-                (router, router.mirror.hear(data))
-                for namespace, data in datagrams
-                if (router := self._routers.get(namespace))
-            ]
-            self._log(time, changes)
+            self._log(*self._waiting.popleft())
             if self._waiting:
                 self.collect()
 
@@ -93,7 +88,7 @@ class RouteWatcher:
         for router in self._routers.values():
             if router.mirror.derived and _dump(router.node).table() != router.mirror.table():
                 self._recorder.trouble(
-                    f"the kernel of {router.node.name} ended with other routes than its events say"
+                    f"the kernel of {router.name} ended with other routes than its events say"
                 )
 
     def collect(self) -> None:
@@ -112,27 +107,31 @@ class RouteWatcher:
                     "raise net.core.rmem_max with sysctl"
                 )
 
-    def _log(self, time: float, changes: list[tuple[_Watched, Changes]]) -> None:
-        events, new, subnets = [], tuple.__new__, self._subnets
-        for router, its_changes in changes:
-            for key, best in its_changes:
-                if not (subnet := subnets.get(key)):
-                    if best:
-                        self._foreign(router.node.name, _prefix(key))
-                elif best:
-                    via = router.vias.get(best) or router.via(best, subnet)
-                    events.append(new(RouteChanged, (time, router.node.name, subnet, via, best[0])))
-                else:
-                    events.append(RouteChanged(time, router.node.name, subnet, None))
-        if events:
-            self._recorder.log_routes(events)
+    def _log(self, time: float, batch: Batch) -> None:
+        changes: list[RouteFields] = []
+        routers, subnets = self._routers, self._subnets
+        for namespace, datagram in zip(*batch, strict=True):
+            if router := routers.get(namespace):
+                for key, best in router.mirror.hear(datagram):
+                    if (subnet := subnets.get(key)) and best and (via := router.vias.get(best)):
+                        changes.append((time, router.name, subnet, via, best[0]))
+                    else:
+                        changes += self._fields(time, router, key, best)
+        self._recorder.log_routes(changes)
 
-    def _foreign(self, router: str, prefix: IPv4Network) -> None:
-        if any(prefix.overlaps(_prefix(key)) for key in self._subnets):
+    def _fields(
+        self, time: float, router: _Watched, key: Key, best: Best | None
+    ) -> list[RouteFields]:
+        """One change, or none if the destination is no subnet of the lab."""
+        if subnet := self._subnets.get(key):
+            via, priority = (router.via(best, subnet), best[0]) if best else (None, 0)
+            return [(time, router.name, subnet, via, priority)]
+        if best and any(_prefix(key).overlaps(_prefix(ours)) for ours in self._subnets):
             self._recorder.trouble(
-                f"{router} has a route to {prefix}, which overlaps the lab's subnets; "
+                f"{router.name} has a route to {_prefix(key)}, which overlaps the lab's subnets; "
                 "only routes to whole subnets can be judged"
             )
+        return []
 
 
 def _prefix(key: Key) -> IPv4Network:

@@ -9,7 +9,7 @@ import time
 from functools import partial
 
 from looplab.lab.reactor import StuckError
-from looplab.model.events import RouteChanged, Settled
+from looplab.model.events import RouteFields, Settled
 from looplab.supervise import frames
 from looplab.supervise.hops import Hop
 from looplab.supervise.rig import Rig
@@ -143,7 +143,7 @@ class Convergence:
                     self._right[each][key] = metric
         return self._right[router]
 
-    def _routes_changed(self, changes: list[RouteChanged]) -> None:
+    def _routes_changed(self, changes: list[RouteFields]) -> None:
         routed = self._rig.forwarding.routes
         for _, router, subnet, _, _ in changes:
             self._changed.add(router)

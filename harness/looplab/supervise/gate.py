@@ -5,7 +5,7 @@ from functools import partial
 from itertools import count
 
 from looplab.model.addresses import Port
-from looplab.model.events import RouteChanged, UpdateArrived, UpdateSent
+from looplab.model.events import RouteFields, UpdateArrived, UpdateSent
 from looplab.observe.recorder import Recorder
 from looplab.observe.wire import Wire
 from looplab.supervise import frames
@@ -135,9 +135,9 @@ class Gate:
         if update.number:
             self._recorder.log(UpdateArrived(self._recorder.now(), update.number))
 
-    def _routes_changed(self, changes: list[RouteChanged]) -> None:
+    def _routes_changed(self, changes: list[RouteFields]) -> None:
         self.stirred += 1
-        for change in changes if self.logging else ():
-            if key := self._hops.keys.get(change.subnet):
-                for hop in self._hops.out_of[change.router]:
+        for _, router, subnet, _, _ in changes if self.logging else ():
+            if key := self._hops.keys.get(subnet):
+                for hop in self._hops.out_of[router]:
                     hop.unsure.add(key)

@@ -4,7 +4,7 @@ from types import TracebackType
 from typing import Self
 
 from looplab.lab.routings import Routing, stubs_of
-from looplab.model.events import RouteChanged
+from looplab.model.events import RouteFields
 from looplab.model.surviving import NextHop
 from looplab.model.wording import some
 from looplab.supervise.rig import Rig
@@ -37,7 +37,7 @@ class Goal:
     def laggards(self) -> str:
         return some(sorted({router for _, router in self.missing}))
 
-    def _routes_changed(self, changes: list[RouteChanged]) -> None:
+    def _routes_changed(self, changes: list[RouteFields]) -> None:
         for _, router, subnet, via, _ in changes:
             if router in self._wanted.get(subnet, ()):
                 self._review(subnet, router, via)

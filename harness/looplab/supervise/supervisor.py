@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from looplab.lab.reactor import StuckError
 from looplab.model.errors import InputError
-from looplab.model.events import Baseline, End, RouteChanged, StepBegan
+from looplab.model.events import Baseline, End, RouteFields, StepBegan
 from looplab.model.rehearsal import check_suits
 from looplab.model.steps import Converge, Fault, Migrate, Mode, Step, Transfer, Wait
 from looplab.supervise.convergence import Convergence
@@ -133,6 +133,6 @@ class Supervisor:
             rig.reactor.let_pass(ends - rig.recorder.now())
         self.ordering.take_over(quiet=converged)
 
-    def _routes_changed(self, changes: list[RouteChanged]) -> None:
+    def _routes_changed(self, changes: list[RouteFields]) -> None:
         if self._previous is not None:
-            self._changed_at = changes[-1].time
+            self._changed_at, *_ = changes[-1]

@@ -4,7 +4,7 @@ from time import monotonic
 
 from looplab.lab.course import Course
 from looplab.lab.reactor import StuckError
-from looplab.model.events import RouteChanged, StepBegan
+from looplab.model.events import RouteFields, StepBegan
 from looplab.model.steps import Fault
 from looplab.model.wording import some
 from looplab.observe.messenger import Messenger
@@ -104,7 +104,7 @@ class Switching:
             causes.append(some(waits))
         return "; ".join(causes)
 
-    def _routes_changed(self, changes: list[RouteChanged]) -> None:
+    def _routes_changed(self, changes: list[RouteFields]) -> None:
         for time, router, subnet, via, _ in changes:
             ends = self._rig.surviving.topology.subnets[subnet].ends
             if via and len(ends) == 1:
