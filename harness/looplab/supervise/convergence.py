@@ -69,7 +69,7 @@ class Convergence:
             for frame in update:
                 if self._rig.wire.survives(hop.sender, hop.receiver):
                     self._rig.gate.send(hop, frame)
-            return False
+            return True
 
         self._sweep(relay)
 
