@@ -1,10 +1,8 @@
 """The processor time that RMTI adds to each update, against our plain RIP."""
 
 import time
-from math import inf
 from random import Random
-
-from measuring import report
+from statistics import median
 
 from looplab_daemons.rip import packet
 from looplab_daemons.rip.packet import Entry, Prefix
@@ -46,12 +44,14 @@ def main() -> None:
     rules: tuple[Rule, ...] = ("strict", "paper", "feasible")
     for subnets in (100, 1000, 10_000):
         packets = updates(subnets)
-        times = dict.fromkeys((None, *rules), inf)
-        for _ in range(max(7, 20_000 // subnets)):  # in turns, since the machine's speed drifts
-            for each in times:
-                times[each] = min(times[each], process(each, packets) * 1e6 / len(packets))
-        for rule in rules:
-            report(f"{subnets} subnets, {rule}, per packet", times[rule], "RIP", times[None], "µs")
+        turns = [
+            {each: process(each, packets) * 1e6 / len(packets) for each in (None, *rules)}
+            for _ in range(max(15, 20_000 // subnets))
+        ]
+        plain = median(turn[None] for turn in turns)
+        for rule in rules:  # turn by turn, since the machine's speed drifts
+            ratio = median(turn[rule] / turn[None] for turn in turns)
+            print(f"{subnets:,} subnets, {rule}: {ratio:.2f} times RIP's {plain:.0f} µs a packet")
 
 
 if __name__ == "__main__":

@@ -23,6 +23,9 @@ class SimpleLoop(NamedTuple):
     expires: float
 
 
+_NO_LOOPS: dict[int, SimpleLoop] = {}
+
+
 class Rmti:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -43,15 +46,16 @@ class Rmti:
 
     def collect(self, route: Route, a: int, metric: int, now: float) -> None:
         """Learn a loop from an offer by `a`, who is not the next hop of this valid route."""
-        b, length = route.lowhop, metric + route.low - 1
-        if b is None or a == b:
-            return
-        known = self.loops[a].get(b) if a in self.loops else None
-        if (known and length > known.metric) or metric >= self.mrpm(a) + route.low:
-            return
-        loop = length, now + self._lifetime
-        if loop != known and length <= self.no_loop:
-            self.loops.setdefault(a, {})[b] = self.loops.setdefault(b, {})[a] = SimpleLoop(*loop)
+        b, length = route.lowhop or a, metric + route.low - 1
+        known = self.loops.get(a, _NO_LOOPS).get(b)
+        if known is not None and (
+            length > known.metric
+            or (length == known.metric and known.expires == now + self._lifetime)
+        ):
+            return  # as most offers do, so this is kept short
+        if a != b and metric < self.mrpm(a) + route.low and length <= self.no_loop:
+            loop = SimpleLoop(length, now + self._lifetime)
+            self.loops.setdefault(a, {})[b] = self.loops.setdefault(b, {})[a] = loop
             if not known or length < known.metric:
                 self._derive_mrpm()
 
