@@ -1,7 +1,7 @@
 """Catch routing loops and count-to-infinity on real Linux routers.
 
-The names below, `looplab.plan` and the pytest plugin are the public interface. They load on
-first use, since every lab's processes import this package.
+docs/python.md lists the public interface. The names below load on first use, since every lab's
+processes import this package.
 """
 
 from importlib import import_module
