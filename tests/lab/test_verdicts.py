@@ -35,6 +35,29 @@ def test_a_driven_cold_start_installs_each_route_once(tmp_path, daemon):
     assert result.routes["r0"]["r8-r0"] == {"metric": 1, "via": []}
 
 
+STOCK_BUFFER = """
+import socket
+from looplab_daemons.netlink import channel
+
+def listener(groups, roomy=channel.listener):
+    (events := roomy(groups)).setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 212992)
+    print("cramped", flush=True)
+    return events
+
+channel.listener = listener
+"""
+
+
+def test_a_cold_start_is_paced_to_fit_the_route_socket_of_a_stock_host(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text(STOCK_BUFFER)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    links = [[f"r{n}", f"r{(n + step) % 30}"] for n in range(30) for step in (1, 7)]
+    result = looplab.run({"links": links, "timers": {"update": 60}}, out=tmp_path / "run")
+    assert "cramped" in (tmp_path / "run/supervisor.log").read_text()
+    changes = sum(event["event"] == "route" for event in events(tmp_path / "run"))
+    assert (result.verdict, changes) == ("clean", 30 * 60)
+
+
 def test_a_cold_start_still_checks_what_each_router_advertises(tmp_path):
     lines = ["access-list all permit any", "router rip", " offset-list all out 2"]
     scenario = {"links": ["a-b", "b-c"], "nodes": {"b": {"daemon": "frr", "config": lines}}}

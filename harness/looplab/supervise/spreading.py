@@ -6,7 +6,7 @@ on every hop, and checks them.
 """
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import chain
 
 from looplab.model.topology import parts
@@ -15,10 +15,15 @@ from looplab.supervise.hops import Hop
 from looplab.supervise.rig import Rig
 from looplab.supervise.rounds import ask_round
 
+_ROOMY = 2000
+"""Events that the route socket holds."""
+
 
 class Spreading:
     def __init__(self, rig: Rig, right_metrics: Callable[[str], Mapping[int, int]]) -> None:
         self._rig = rig
+        self._cramped = rig.watcher.room < _ROOMY
+        """Then routers are passed no more at once than the route socket could take."""
         self._has: dict[str, dict[int, int]] = {}
         """By router and key: its metric, once it has been passed an offer."""
         self._lacks: dict[str, dict[int, int]] = {}
@@ -33,8 +38,8 @@ class Spreading:
         passes, counts = self._inwards_and_outwards(), [self._lacking()]
         # Once proves nothing: a router may answer on one link before it reads another.
         while counts[-1] and counts.count(counts[-1]) <= 2 and time.monotonic() < deadline:
-            for hops in passes:
-                ask_round(self._rig, [*filter(self._has_something, hops)], self._relay)
+            for hops in chain.from_iterable(map(self._rounds, passes)):
+                ask_round(self._rig, hops, self._relay)
             counts.append(self._lacking())
 
     def _lacking(self) -> int:
@@ -50,10 +55,23 @@ class Spreading:
             [hop for hop in hops if place[hop.sender.router] < place[hop.receiver.router]],
         ]
 
-    def _has_something(self, hop: Hop) -> bool:
+    def _rounds(self, hops: list[Hop]) -> Iterator[list[Hop]]:
+        """Of the hops that have something to offer."""
+        chosen, routes = [], 0
+        for hop in hops:
+            if any(self._due(hop)):
+                chosen.append(hop)
+                routes += sum(self._due(hop)) if self._cramped else 0
+            if routes >= self._rig.watcher.room:
+                yield chosen
+                chosen, routes = [], 0
+        yield chosen
+
+    def _due(self, hop: Hop) -> Iterator[bool]:
+        """For each route that the receiver lacks, whether it can have it over this hop."""
         has, allows = self._has[hop.sender.router], self._rig.gate.preferences.allows
         lacks = self._lacks[hop.receiver.router].items()
-        return any(has.get(key) == metric and allows(hop, key) for key, metric in lacks)
+        return (has.get(key) == metric and allows(hop, key) for key, metric in lacks)
 
     def _relay(self, hop: Hop, update: list[bytes]) -> bool:
         gate, router = self._rig.gate, hop.receiver.router
@@ -66,4 +84,4 @@ class Spreading:
                     kept.append(frames.entry(frame, n))
         for frame in frames.repacked(update[0], kept) if kept else ():
             gate.send(hop, frame)
-        return False
+        return bool(kept) and self._cramped
