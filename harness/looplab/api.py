@@ -3,6 +3,7 @@
 import json
 import subprocess
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
@@ -11,7 +12,7 @@ from typing import Self
 from looplab.formats.scenario import load_scenario, parse_scenario, with_daemon
 from looplab.formats.typed_steps import checked_step
 from looplab.model.errors import InconclusiveError, InputError, suggest
-from looplab.model.result import Migration, Result
+from looplab.model.result import FinalRoute, Migration, Result
 from looplab.model.scenario import Scenario
 from looplab.model.steps import Step
 from looplab.report import findings
@@ -26,7 +27,7 @@ def run(
     source: Source, *, daemon: str | None = None, backend: str = "netns", out: Folder = None
 ) -> Result:
     """Do what `looplab run` does."""
-    return run_scenario(_scenario(source, daemon), _path(out), backend)
+    return _unshared(run_scenario(_scenario(source, daemon), _path(out), backend))
 
 
 class Lab:
@@ -129,7 +130,7 @@ class Lab:
 
     def result(self) -> Result:
         """The verdict on all that has happened so far."""
-        return self._box.result()
+        return _unshared(self._box.result())
 
     def metrics(self, subnet: str, router: str) -> list[int]:
         """A router's successive metrics for a subnet since the first `converge`."""
@@ -152,7 +153,7 @@ class Lab:
 
     def close(self) -> Result:
         """End the lab, store the run, and return its result."""
-        return self._box.finish()
+        return _unshared(self._box.finish())
 
     def __enter__(self) -> Self:
         return self
@@ -181,6 +182,15 @@ def _scenario(source: Source, daemon: str | None) -> Scenario:
         )
     data = dict(source) if isinstance(source, Mapping) else {"links": list(source)}
     return with_daemon(parse_scenario(json.dumps(data, indent=1, default=str), Path("lab")), daemon)
+
+
+def _unshared(result: Result) -> Result:
+    """Routes that are alike arrive as one object, which a caller could change."""
+    routes: dict[str, dict[str, FinalRoute]] = {
+        router: {s: {"metric": r["metric"], "via": r["via"][:]} for s, r in table.items()}
+        for router, table in result.routes.items()
+    }
+    return replace(result, routes=routes)
 
 
 def _path(folder: Folder) -> Path | None:

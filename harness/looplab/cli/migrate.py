@@ -89,8 +89,7 @@ def migrate(
             result = run_migration(
                 file,
                 algorithm,
-                edits.seed,
-                out,
+                out=out,
                 edits=edits,
                 plan=plan,
                 daemon=daemon,

@@ -54,7 +54,7 @@ class RouteChanged(NamedTuple):
 
 
 RouteFields = tuple[float, str, str, tuple[NextHop, ...] | None, int]
-"""Those of a `RouteChanged`. A plain tuple is made and taken apart in half the time."""
+"""Those of a `RouteChanged`. A plain tuple is quicker to make and to take apart."""
 
 
 class UpdateSent(NamedTuple):

@@ -14,7 +14,7 @@ from looplab.detect.judge import UNFINISHED
 from looplab.formats.run_folder import RESULT, SCENARIO, new_folder, result_text
 from looplab.formats.saving import write_whole
 from looplab.model.errors import InputError, SetupError
-from looplab.model.result import FinalRoute, Result
+from looplab.model.result import Result
 from looplab.model.scenario import Scenario
 from looplab.model.steps import Step
 from looplab.runner import protocol
@@ -72,7 +72,7 @@ class Box:
     def result(self) -> Result:
         """The verdict so far."""
         try:
-            return self._result or self._handed_over(self.connection.result())
+            return self._result or self._located(self.connection.result())
         except GoneError:
             return self.finish()
 
@@ -84,7 +84,7 @@ class Box:
             finally:
                 self._keeper.terminate()
                 self._keeper.wait()
-            self._result = self._handed_over(result or replace(self._partial, reasons=[_DIED]))
+            self._result = self._located(result or replace(self._partial, reasons=[_DIED]))
             if self._report and not reason:
                 leave_report(self.folder, result)
         return self._result
@@ -103,13 +103,8 @@ class Box:
         except GoneError:
             self.stuck = _DIED
 
-    def _handed_over(self, result: Result) -> Result:
-        """Routes that are alike arrive as one object, which a caller could change."""
-        routes: dict[str, dict[str, FinalRoute]] = {
-            router: {s: {"metric": r["metric"], "via": r["via"][:]} for s, r in table.items()}
-            for router, table in result.routes.items()
-        }
-        return replace(result, routes=routes, folder=str(self.folder))
+    def _located(self, result: Result) -> Result:
+        return replace(result, folder=str(self.folder))
 
 
 def leave_report(folder: Path, result: Result | None = None) -> None:

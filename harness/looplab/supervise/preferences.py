@@ -41,7 +41,7 @@ class Preferences:
         router = hop.receiver.router
         pending, withheld = self.pending[router], set()
         for key, _ in frames.metrics(frame):
-            if key in pending and self._hops.into[router][pending[key]] is not hop:
+            if not self.allows(hop, key):
                 if self._in_place(router, key, pending[key]):
                     del pending[key]
                 else:
